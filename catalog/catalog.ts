@@ -1,0 +1,89 @@
+import type { Query } from '../grammar/index.ts';
+
+/** What the server knew about the names in one statement, resolved as that connection resolves them. */
+export interface Catalog {
+  /** `name` is the dotted name's parts, unquoted and case-folded. */
+  relation(name: readonly string[]): Relation | undefined;
+  /** Every visible overload. */
+  routines(name: readonly string[]): readonly Routine[];
+  /** `name` is a type name as the grammar prints it. */
+  type(name: string): Type | undefined;
+  /** Every relation that the statement reaches, through views too. */
+  readonly relations: readonly Relation[];
+}
+
+export interface Type {
+  /** As written in a cast, with its modifier: `character varying(10)`. */
+  readonly sql: string;
+  /** The `pg_type` name of the type under any domains: `varchar`. */
+  readonly base: string;
+  /** Whether GROUP BY and ORDER BY accept it, which they do not for `json` or `point`. */
+  readonly sortable: boolean;
+  readonly element?: Type;
+  readonly fields?: readonly Field[];
+}
+
+export interface Field {
+  readonly name: string;
+  readonly type: Type;
+}
+
+export interface Attribute extends Field {
+  readonly notNull: boolean;
+  /** The quoted, qualified name of a collation other than the type's own. */
+  readonly collation?: string;
+}
+
+export interface Relation {
+  readonly oid: number;
+  /** `pg_temp` for a temporary relation. */
+  readonly schema: string;
+  readonly name: string;
+  readonly kind: 'table' | 'partitioned table' | 'foreign table' | 'view' | 'materialized view' | 'sequence';
+  readonly columns: readonly Attribute[];
+  /** Empty without a primary key. */
+  readonly primaryKey: readonly string[];
+  readonly rowSecurity: boolean;
+  readonly view?: View;
+  readonly validTime?: DeclaredValidTime;
+}
+
+export interface View {
+  readonly query: Query;
+  /** Whether the current user may select from it. */
+  readonly readable: boolean;
+  /** Whether it reads its tables with an owner's rights, and the owner is not the current user. */
+  readonly readsAsAnother: boolean;
+}
+
+export type TimeType = 'date' | 'timestamp' | 'timestamptz' | 'int4' | 'int8';
+
+export type DeclaredValidTime =
+  | { readonly kind: 'range'; readonly type: TimeType; readonly column: string }
+  | {
+      readonly kind: 'bounds';
+      readonly type: TimeType;
+      readonly from: string;
+      readonly to: string;
+      readonly inclusive: boolean;
+      /** The stand-in for an open end, as text that reads the same under any DateStyle and TimeZone. */
+      readonly forever?: string;
+    };
+
+export interface Routine {
+  readonly schema: string;
+  readonly name: string;
+  readonly kind: 'function' | 'aggregate' | 'window';
+  readonly volatility: 'immutable' | 'stable' | 'volatile';
+  /** Whether a user wrote it: neither PostgreSQL, nor an extension, nor atsql. */
+  readonly userDefined: boolean;
+  /** The `base` name of each input's type. */
+  readonly parameters: readonly string[];
+  /** How many of the parameters have no default. */
+  readonly required: number;
+  readonly variadic: boolean;
+  readonly returnsSet: boolean;
+  readonly returns: Type;
+  /** Its OUT, INOUT and TABLE parameters. An unnamed one has an empty name. */
+  readonly outputs: readonly Field[];
+}
