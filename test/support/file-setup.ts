@@ -1,0 +1,3 @@
+import { installCleanupHooks } from './cleanup.ts';
+
+installCleanupHooks();

@@ -1,0 +1,3 @@
+export { defer } from './cleanup.ts';
+export { asText, createDatabase, type TestDatabase, type TestRole, textRows, withParts } from './database.ts';
+export { type PrivateServer, startPrivateServer } from './private-server.ts';
