@@ -1,0 +1,11 @@
+export { type Notice, SqlError } from './error.ts';
+export { quoteDotted, quoteLiteral, quoteName } from './quote.ts';
+export type { Span } from './span.ts';
+export type * from './tree/definition.ts';
+export type * from './tree/expression.ts';
+export type * from './tree/from.ts';
+export type * from './tree/modification.ts';
+export type * from './tree/node.ts';
+export type * from './tree/query.ts';
+export type * from './tree/statement.ts';
+export type * from './tree/temporal.ts';
