@@ -1,0 +1,50 @@
+import type { Notice } from '../grammar/index.ts';
+
+/** Values as the server prints them. */
+export type Row = readonly (string | null)[];
+
+/** The client's own backend, so that its role, `search_path` and uncommitted work all apply. */
+export interface Session {
+  /** As of the last finished statement, whether or not it succeeded. */
+  readonly status: 'idle' | 'block' | 'failed';
+  /**
+   * Runs one statement of ours, unnamed. The client sees nothing of it, not even its notices.
+   * Rejects with an error that has the server's fields: `code`, `message`, `position` and so on.
+   */
+  query(sql: string, values?: Row): Promise<readonly Row[]>;
+  /** Sends the client a notice. */
+  notify(notice: Notice): void;
+}
+
+/** The first value of the first row. */
+export async function queryValue(session: Session, sql: string, values?: Row): Promise<string | undefined> {
+  const [row] = await session.query(sql, values);
+  return row?.[0] ?? undefined;
+}
+
+/** The SQLSTATE of an error from the server or from us. */
+export function sqlState(error: unknown): string | undefined {
+  const code = error instanceof Error && 'code' in error ? error.code : undefined;
+  return typeof code === 'string' && /^[0-9A-Z]{5}$/.test(code) && !code.startsWith('E') ? code : undefined;
+}
+
+/** Does all of `work` or none of it. A failure leaves the client's transaction, if it has one, usable. */
+export async function atomically<T>(session: Session, work: () => Promise<T>): Promise<T> {
+  const nested = session.status !== 'idle';
+  await session.query(nested ? 'SAVEPOINT atsql' : 'BEGIN');
+  let result: T;
+  try {
+    result = await work();
+  } catch (error) {
+    // Undoing fails only on a dead connection, and then the first error says why.
+    await undo(session, nested).catch(() => {});
+    throw error;
+  }
+  await session.query(nested ? 'RELEASE atsql' : 'COMMIT');
+  return result;
+}
+
+async function undo(session: Session, nested: boolean): Promise<void> {
+  await session.query(nested ? 'ROLLBACK TO atsql' : 'ROLLBACK');
+  if (nested) await session.query('RELEASE atsql');
+}

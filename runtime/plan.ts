@@ -1,0 +1,57 @@
+import type { Session } from '../catalog/session.ts';
+import type { Notice } from '../grammar/index.ts';
+
+/** What to do with a client's text. */
+export type Plan = Untouched | Rewrite | Procedure;
+
+export interface Untouched {
+  readonly kind: 'untouched';
+}
+
+/** One plain statement to send in place of the text, with the same parameters. */
+export interface Rewrite {
+  readonly kind: 'rewrite';
+  readonly sql: string;
+  /** For the client, each time that the statement runs. */
+  readonly warnings: readonly Notice[];
+  /**
+   * A SELECT without parameters that fails when the translation is stale (see `isStale`). It locks the
+   * relations that it checks, so `sql` is right if it follows in the same transaction.
+   */
+  readonly guard: string;
+  /** Restates an error from `sql` in the terms of the client's text. */
+  mapError(error: ErrorFields): ErrorFields;
+}
+
+/** Several statements that the client must take for one. */
+export interface Procedure {
+  readonly kind: 'procedure';
+  /** SQL that is never run, but has the client's parameters and result columns. Empty if there are none. */
+  readonly describe: string;
+  /**
+   * Resolves to the command tag, which the adapter sends. Rejects with an error that is ready for the client;
+   * by then a transaction block of the client's is in the failed state, and an idle session is idle again.
+   */
+  run(caller: Caller): Promise<string>;
+}
+
+/** A session, and the client that waits on it. */
+export interface Caller extends Session {
+  /**
+   * Runs one statement with the client's parameters. Its notices, rows and COPY data go to the client.
+   * Its command tag (the result) and its error (a rejection) do not.
+   */
+  relay(sql: string): Promise<string>;
+  /** Ends the result of a statement that is not the last of its text. */
+  complete(tag: string): void;
+}
+
+/** The fields of an error that translation can change, named as in `pg`. */
+export interface ErrorFields {
+  readonly code?: string | undefined;
+  readonly message: string;
+  readonly detail?: string | undefined;
+  readonly hint?: string | undefined;
+  /** In characters, from 1. */
+  readonly position?: string | undefined;
+}
