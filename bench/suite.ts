@@ -1,0 +1,31 @@
+import type pg from 'pg';
+
+/** A module in bench/suites/ exports one of these by default, and is run by its file name. */
+export interface Suite {
+  readonly description: string;
+  run(bench: Bench): Promise<void>;
+}
+
+export interface BenchOptions {
+  readonly server?: string;
+  readonly workload?: string;
+  readonly data?: string;
+  readonly copies: number;
+  readonly rounds: number;
+}
+
+export interface BenchDatabase {
+  readonly url: string;
+  /** A new connection through `temporal()`. */
+  connect(): Promise<pg.Client>;
+  /** A new connection that bypasses the layer. */
+  direct(): Promise<pg.Client>;
+}
+
+export interface Bench {
+  readonly options: BenchOptions;
+  /** An empty database on the chosen server, dropped when the suite ends. */
+  createDatabase(): Promise<BenchDatabase>;
+  /** Runs `cleanup` when the suite ends. The latest runs first. */
+  defer(cleanup: () => unknown): void;
+}
