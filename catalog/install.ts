@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { quoteLiteral, SqlError } from '../grammar/index.ts';
-import { queryValue, type Session } from './session.ts';
+import { queryValue, type Session, withSetting } from './session.ts';
 import { sqlFile } from './sql-file.ts';
 
 /** Version N of the `atsql` schema is the first N of these. */
@@ -14,20 +14,23 @@ const versionSql = sqlFile('installed-version.sql', import.meta.url);
 /** "atsql" in ASCII. */
 const INSTALLER_LOCK = 0x617473716c;
 
-/** Brings the `atsql` schema up to date. The session must be in a transaction. */
-export async function installSchema(session: Session): Promise<void> {
-  if ((await installedVersion(session)) === files.length) return;
+/** Brings the `atsql` schema up to date, and returns the SQL that did. The session must be in a transaction. */
+export async function installSchema(session: Session): Promise<string[]> {
+  if ((await installedVersion(session)) === files.length) return [];
   await session.query(`SELECT pg_catalog.pg_advisory_xact_lock(${INSTALLER_LOCK})`);
-  // Waiting for an advisory lock leaves the catalog caches stale. Any DDL statement refreshes them.
-  await session.query('DROP FUNCTION IF EXISTS pg_catalog.atsql_refresh()');
+  // Waiting for an advisory lock leaves the catalog caches stale. Looking for an object to drop refreshes them.
+  await session.query('DROP TABLE IF EXISTS pg_catalog.atsql_no_such_table');
   const version = await installedVersion(session);
-  if (version === files.length) return;
+  if (version === files.length) return [];
 
-  const searchPath = await queryValue(session, 'SHOW search_path');
-  await session.query('SET LOCAL search_path = pg_catalog, pg_temp');
-  for (const file of files.slice(version)) await session.query(`DO ${quoteLiteral(`BEGIN EXECUTE ${quoteLiteral(file)}; END`)}`);
-  await session.query(`CREATE OR REPLACE FUNCTION atsql.version() RETURNS integer STABLE RETURN ${files.length}`);
-  await session.query(`SELECT set_config('search_path', $1, true)`, [searchPath ?? '']);
+  const ledger = `CREATE OR REPLACE FUNCTION atsql.version() RETURNS integer STABLE RETURN ${files.length}`;
+  const scripts = [...files.slice(version), ledger];
+  await withSetting(session, 'search_path', 'pg_catalog, pg_temp', async () => {
+    // A session runs one statement at a time, and EXECUTE makes a script into one.
+    for (const script of scripts)
+      await session.query(`DO ${quoteLiteral(`BEGIN EXECUTE ${quoteLiteral(script)}; END`)}`);
+  });
+  return scripts;
 }
 
 async function installedVersion(session: Session): Promise<number> {

@@ -48,3 +48,17 @@ async function undo(session: Session, nested: boolean): Promise<void> {
   await session.query(nested ? 'ROLLBACK TO atsql' : 'ROLLBACK');
   if (nested) await session.query('RELEASE atsql');
 }
+
+/** Changes a setting for the length of `work`. Use it within `atomically`, which undoes it after a failure. */
+export async function withSetting<T>(
+  session: Session,
+  name: string,
+  value: string,
+  work: () => Promise<T>,
+): Promise<T> {
+  const set = 'pg_catalog.set_config($1, $2, true)';
+  const before = await queryValue(session, `SELECT pg_catalog.current_setting($1), ${set}`, [name, value]);
+  const result = await work();
+  await session.query(`SELECT ${set}`, [name, before ?? null]);
+  return result;
+}

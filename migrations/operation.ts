@@ -1,3 +1,5 @@
+import type { ServerCatalog } from '../catalog/read-catalog.ts';
+import type { StoredRelation } from '../catalog/relations.ts';
 import type { Session } from '../catalog/session.ts';
 
 /** A schema change. `runOperation` makes it atomic, and starts it again when a lock does not come soon. */
@@ -6,10 +8,15 @@ export interface Operation {
   readonly tag?: string;
   /** Each is planned after the actions of the one before have run. */
   readonly steps: readonly Step[];
+  /** Whether it can go ahead for a role that may not install the `atsql` schema. */
+  readonly standalone?: boolean;
 }
 
 /** Validates, and plans what to do. It only reads, so that `atsql translate` can print the plan. */
 export type Step = (session: Session) => Promise<readonly Action[]>;
+
+/** A step on one table, which is read afresh for it and belongs to the current user. */
+export type TableStep = (table: StoredRelation, session: Session) => Promise<readonly Action[]>;
 
 /** One SQL statement. Plain text gets a short lock timeout. */
 export type Action = string | PatientAction | UserStatement;
@@ -30,8 +37,11 @@ export interface UserStatement {
 
 /** Plain DDL that we must act on too. */
 export interface Follower {
-  /** Tried on every plain statement that starts with CREATE, ALTER or DROP. False alarms cost only time. */
-  readonly pattern: RegExp;
+  /** Asked of every statement that starts with CREATE, ALTER or DROP. `keywords` is its first words, in lower case. */
+  concerns(keywords: string, text: string): boolean;
   /** The operation to run in place of `statement`, or nothing to send it untouched. */
   follow(statement: UserStatement, session: Session): Promise<Operation | undefined>;
 }
+
+/** Work without which a statement cannot be translated against `catalog`. The catalog is read again after it. */
+export type Repair = (catalog: ServerCatalog) => Operation | undefined;

@@ -1,5 +1,6 @@
 import type { Session } from '../catalog/session.ts';
 import type { Notice } from '../grammar/index.ts';
+import type { Operation } from '../migrations/operation.ts';
 
 /** What to do with a client's text. */
 export type Plan = Untouched | Rewrite | Procedure;
@@ -28,6 +29,10 @@ export interface Procedure {
   readonly kind: 'procedure';
   /** SQL that is never run, but has the client's parameters and result columns. Empty if there are none. */
   readonly describe: string;
+  /** Whether the text has several statements, which only the simple protocol allows. */
+  readonly several?: boolean;
+  /** The schema change that it makes, for `atsql translate` to show. */
+  readonly operation?: Operation;
   /**
    * Resolves to the command tag, which the adapter sends. Rejects with an error that is ready for the client;
    * by then a transaction block of the client's is in the failed state, and an idle session is idle again.

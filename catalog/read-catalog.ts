@@ -1,0 +1,94 @@
+import { type DottedName, type Node, type Query, quoteDotted, SqlError } from '../grammar/index.ts';
+import type { Catalog, Routine } from './catalog.ts';
+import { Names } from './names.ts';
+import { type StoredRelation, toRelation, viewParser } from './relations.ts';
+import { answersTo, toRoutine } from './routines.ts';
+import { type CatalogRows, fingerprintSql, type RelationRow, readRows } from './rows.ts';
+import type { Session } from './session.ts';
+import { typeLookup } from './types.ts';
+
+export interface ServerCatalog extends Catalog {
+  relation(name: DottedName): StoredRelation | undefined;
+  readonly relations: readonly StoredRelation[];
+  readonly fingerprint: Fingerprint;
+}
+
+/** While `sql` returns `value`, on whatever connection, reading the catalog there would give the same. */
+export interface Fingerprint {
+  readonly sql: string;
+  readonly value: string;
+  /** The relations that the statement itself names, as it names them. */
+  readonly relations: readonly string[];
+}
+
+/** Reads about all that a tree names. That takes one round trip, and one more for each level of views. */
+export async function readCatalog(session: Session, tree: Node): Promise<ServerCatalog> {
+  return read(session, new Names().addTree(tree), { throughViews: true });
+}
+
+export async function readRelation(session: Session, name: DottedName): Promise<StoredRelation | undefined> {
+  return (await read(session, new Names().addRelation(name), { throughViews: false })).relation(name);
+}
+
+/** Each round reads everything again, so that the catalog and its fingerprint come from one snapshot. */
+async function read(session: Session, names: Names, { throughViews = true }): Promise<ServerCatalog> {
+  const named = [...names.relations.values()];
+  const viewQuery = viewParser();
+  for (;;) {
+    const asked = names.size;
+    const rows = await readRows(session, names);
+    const present = new Set(rows.relations.map((row) => row.oid));
+    const oids = rows.relationOids.slice(0, names.relations.size);
+    const unseen = [...names.relations.keys()].find((_, i) => oids[i] && !present.has(oids[i]));
+    if (unseen) throw newerThanSnapshot(unseen);
+
+    const needed = [...rows.relations.map((row) => row.parent), ...rows.types.map((row) => row.relation)];
+    for (const oid of needed) if (oid && !present.has(oid)) names.watched.add(oid);
+    for (const row of rows.relations) {
+      if (throughViews && row.view && oids.includes(row.oid)) names.addTree(viewQuery(row));
+    }
+    if (names.size === asked) return assemble(names, named, rows, viewQuery);
+  }
+}
+
+function assemble(
+  names: Names,
+  named: readonly DottedName[],
+  rows: CatalogRows,
+  viewQuery: (row: RelationRow) => Query,
+): ServerCatalog {
+  const typeOf = typeLookup(rows.types);
+  const rowsByOid = new Map(rows.relations.map((row) => [row.oid, row]));
+  const byOid = new Map(rows.relations.map((row) => [row.oid, toRelation(row, rowsByOid, typeOf, viewQuery)]));
+  const byName = new Map([...names.relations.keys()].map((name, i) => [name, byOid.get(rows.relationOids[i] ?? 0)]));
+  const typeOids = new Map([...names.types.keys()].map((sql, i) => [sql, rows.typeOids[i]]));
+  const routines = new Map<string, readonly Routine[]>();
+  return {
+    relation: (name) => byName.get(quoteDotted(name)),
+    routines(name) {
+      const key = quoteDotted(name);
+      const found =
+        routines.get(key) ?? rows.routines.filter((row) => answersTo(row, name)).map((row) => toRoutine(row, typeOf));
+      routines.set(key, found);
+      return found;
+    },
+    type(sql) {
+      const oid = typeOids.get(sql);
+      return oid ? typeOf(oid, sql) : undefined;
+    },
+    relations: [...new Set(byName.values())].filter((relation) => relation !== undefined),
+    fingerprint: {
+      sql: `${names.toSql()}\n${fingerprintSql}`,
+      value: rows.fingerprint,
+      relations: named.map(quoteDotted).filter((name) => byName.get(name)),
+    },
+  };
+}
+
+/** Names resolve against the latest catalog, but its rows are read with the transaction's snapshot. */
+function newerThanSnapshot(name: string): SqlError {
+  return new SqlError('40001', 'could not serialize access due to a concurrent schema change', {
+    detail: `Relation ${name} was created after this transaction took its snapshot.`,
+    hint: 'The transaction might succeed if retried.',
+  });
+}

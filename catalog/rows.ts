@@ -1,0 +1,84 @@
+import { z } from 'zod';
+import type { Names } from './names.ts';
+import { queryValue, type Session } from './session.ts';
+import { sqlFile } from './sql-file.ts';
+
+const field = z.object({ name: z.string(), type: z.number(), sql: z.string() });
+
+const relation = z.object({
+  oid: z.number(),
+  schema: z.string(),
+  name: z.string(),
+  kind: z.string(),
+  rowSecurity: z.boolean(),
+  owned: z.boolean(),
+  primaryKey: z.array(z.string()),
+  columns: z.array(
+    field.extend({ notNull: z.boolean(), collation: z.string().nullable(), options: z.array(z.string()).nullable() }),
+  ),
+  view: z.object({ definition: z.string(), readable: z.boolean(), readsAsAnother: z.boolean() }).nullable(),
+  parent: z.number().nullable(),
+  label: z.object({ carrier: z.string(), text: z.string().nullable() }).nullable(),
+});
+
+const routine = z.object({
+  schema: z.string(),
+  name: z.string(),
+  kind: z.enum(['f', 'a', 'w']),
+  volatility: z.enum(['i', 's', 'v']),
+  visible: z.boolean(),
+  temporary: z.boolean(),
+  userDefined: z.boolean(),
+  required: z.number(),
+  variadic: z.boolean(),
+  returnsSet: z.boolean(),
+  returns: z.number(),
+  types: z.array(z.number()),
+  modes: z.array(z.string()).nullable(),
+  names: z.array(z.string()).nullable(),
+});
+
+const type = z.object({
+  oid: z.number(),
+  name: z.string(),
+  sql: z.string(),
+  domainOver: z.number().nullable(),
+  element: z.number().nullable(),
+  relation: z.number().nullable(),
+  fields: z.array(field),
+  ordered: z.boolean(),
+});
+
+const rows = z.object({
+  fingerprint: z.string(),
+  /** In the order of `Names.relations` and `Names.types`. */
+  relationOids: z.array(z.number().nullable()),
+  typeOids: z.array(z.number().nullable()),
+  relations: z.array(relation),
+  routines: z.array(routine),
+  types: z.array(type),
+});
+
+export type RelationRow = z.infer<typeof relation>;
+export type RoutineRow = z.infer<typeof routine>;
+export type TypeRow = z.infer<typeof type>;
+export type CatalogRows = z.infer<typeof rows>;
+
+/** Reads from `Names.toSql()`. It is sent often, so its comments are left out. */
+export const fingerprintSql = sqlFile('fingerprint.sql', import.meta.url).replace(/^ *--.*\n/gm, '');
+
+const rowsOf = (file: string): string =>
+  `ARRAY(SELECT pg_catalog.row_to_json(found) FROM (${sqlFile(file, import.meta.url)}) AS found)`;
+
+const everythingSql = `SELECT pg_catalog.json_build_object(
+  'fingerprint', (${fingerprintSql}),
+  'relationOids', (SELECT relations::pg_catalog.int8[] FROM asked),
+  'typeOids', (SELECT types::pg_catalog.int8[] FROM asked),
+  'relations', ${rowsOf('relations.sql')},
+  'routines', ${rowsOf('routines.sql')},
+  'types', ${rowsOf('types.sql')})::pg_catalog.text`;
+
+/** One statement, so one round trip and one snapshot. It reads only `pg_catalog`, which every role may. */
+export async function readRows(session: Session, names: Names): Promise<CatalogRows> {
+  return rows.parse(JSON.parse((await queryValue(session, `${names.toSql()}\n${everythingSql}`)) ?? ''));
+}

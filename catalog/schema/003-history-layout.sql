@@ -1,0 +1,254 @@
+-- Where a table's history is, and how it is laid out.
+--
+-- Each history has a schema of its own, its *store*, which belongs to the table's owner. Nothing about it is kept
+-- in a shared table. Statistics objects that gather nothing tie it to the table: `anchor` to the table itself, and
+-- `slot_N` to the column that `entries.cN` holds. Unlike a name or a number, they survive a rename, a change of type
+-- and a dump, and only the table's owner can make them.
+--
+-- A REPEATABLE READ writer sees the system tables as they were at its snapshot, but must write the table as it is.
+-- So what recording depends on is asked of functions that read the catalog caches.
+--
+-- Functions that are IMMUTABLE although they read the catalog are meant to be evaluated when a plan is made.
+-- A plan that keeps the table as a constant is made again after any DDL on it.
+
+CREATE TYPE atsql.history_column AS (
+  slot integer,
+  number smallint,
+  name text,
+  type text,
+  -- The type of the slot, which has no modifier, so that no change of length can make a write fail.
+  stored text,
+  modifier integer,
+  collation_name text,
+  -- Of an enum, or an array of one.
+  labels text[],
+  ignored boolean
+);
+
+CREATE TYPE atsql.history_layout AS (
+  -- NULL if the table was empty, so that all of its past is known.
+  begins timestamptz,
+  columns atsql.history_column[],
+  last_slot integer,
+  -- The slots that tell rows apart. Empty if only all their values do.
+  key integer[],
+  -- The table's own. It is not the `key` if the past had duplicates in it.
+  primary_key integer[],
+  -- Counts changes of `key`, after which SQL written for the old one would answer wrongly.
+  keying integer,
+  -- Column numbers mean the same for as long as this does.
+  origin text,
+  policies text,
+  -- Digests from before this were taken of other columns.
+  reshaped timestamptz,
+  -- The owner has accepted what escaped recording before this.
+  accepted timestamptz
+);
+
+-- Puts values in the place of each {{name}}, in one pass.
+CREATE FUNCTION atsql.fill(template text, VARIADIC names_and_values text[]) RETURNS text IMMUTABLE
+RETURN (
+  SELECT string_agg(CASE WHEN n % 2 = 1 THEN part ELSE jsonb_object(names_and_values) ->> part END, '' ORDER BY n)
+  FROM regexp_split_to_table(template, '\{\{|\}\}') WITH ORDINALITY AS parts (part, n)
+);
+
+CREATE VIEW atsql.histories AS
+SELECT s.stxrelid::regclass AS relation, n.nspname::text AS store
+FROM pg_statistic_ext s JOIN pg_namespace n ON n.oid = s.stxnamespace
+WHERE s.stxname = 'anchor' AND n.nspname ~ '^atsql_history_[0-9]+$' AND s.stxowner = n.nspowner;
+
+CREATE FUNCTION atsql.store_of(relation regclass) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  store text := (SELECT h.store FROM atsql.histories h WHERE h.relation = store_of.relation);
+BEGIN
+  IF store IS NULL THEN
+    RAISE object_not_in_prerequisite_state USING
+      MESSAGE = format('table "%s" has no transaction time', atsql.name_of(relation)),
+      HINT = format('Add it with ALTER TABLE %s ADD TRANSACTIONTIME.', relation);
+  END IF;
+  RETURN store;
+END $$;
+
+CREATE FUNCTION atsql.name_of(relation regclass) RETURNS text STABLE
+RETURN (pg_identify_object_as_address('pg_class'::regclass, relation, 0)).object_names[2];
+
+CREATE FUNCTION atsql.table_of(store text) RETURNS regclass
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  relation regclass;
+BEGIN
+  SELECT s.stxrelid INTO relation FROM pg_statistic_ext s
+  WHERE s.stxname = 'anchor' AND s.stxnamespace = to_regnamespace(store);
+  IF FOUND OR EXISTS (SELECT FROM pg_namespace n WHERE n.nspname = store::name) THEN RETURN relation; END IF;
+  -- The store is newer than the snapshot.
+  RETURN substring(
+    pg_get_statisticsobjdef((pg_get_object_address('statistics object', ARRAY[store, 'anchor'], '{}')).objid) FROM ' FROM (.*)$'
+  );
+END $$;
+
+-- The layout is the text of a function. So it is in a dump of the schema alone, and every snapshot sees the newest.
+-- It is read, not run, because it is another role's code.
+CREATE FUNCTION atsql.layout_of(store text) RETURNS atsql.history_layout STABLE PARALLEL SAFE
+RETURN jsonb_populate_record(
+  NULL::atsql.history_layout,
+  split_part(pg_get_functiondef(to_regprocedure(quote_ident(store) || '.layout()')), '$json$', 2)::jsonb
+);
+
+CREATE FUNCTION atsql.save_layout(store text, layout atsql.history_layout) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  EXECUTE format(
+    'CREATE OR REPLACE FUNCTION %I.layout() RETURNS jsonb LANGUAGE sql STABLE AS %L',
+    store, 'SELECT $json$' || replace(jsonb_pretty(to_jsonb(layout)), '$', '\u0024') || '$json$::jsonb'
+  );
+END $$;
+
+CREATE FUNCTION atsql.origin_of(store text) RETURNS text STABLE PARALLEL SAFE
+RETURN concat_ws('.', atsql.table_of(store)::oid, to_regnamespace(store)::oid, to_regclass(quote_ident(store) || '.entries')::oid);
+
+-- The number of the table's column that a slot holds.
+CREATE FUNCTION atsql.number_of(store text, slot integer) RETURNS smallint
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  number smallint;
+BEGIN
+  SELECT d.refobjsubid INTO number
+  FROM pg_statistic_ext s JOIN pg_depend d ON d.classid = 'pg_statistic_ext'::regclass AND d.objid = s.oid
+  WHERE s.stxname = ('slot_' || slot)::name AND s.stxnamespace = to_regnamespace(store) AND d.refobjsubid > 0;
+  IF FOUND THEN RETURN number; END IF;
+  -- The column was dropped, or the slot is newer than the snapshot.
+  RETURN (
+    SELECT c.number FROM atsql.layout_of(store) l, unnest(l.columns) c
+    WHERE c.slot = number_of.slot AND l.origin = atsql.origin_of(store)
+  );
+END $$;
+
+-- A slot of a domain's type would reject markers, and one of an enum's would keep the enum from being dropped.
+CREATE FUNCTION atsql.storage_of(type regtype, INOUT modifier integer, OUT stored regtype, OUT labels text[])
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+  described pg_type;
+  element regtype;
+BEGIN
+  SELECT * INTO described FROM pg_type t WHERE t.oid = type;
+  IF described.typtype = 'd' THEN
+    SELECT * INTO modifier, stored, labels FROM atsql.storage_of(described.typbasetype, described.typtypmod);
+  ELSIF described.typtype = 'e' OR described.oid IS NULL THEN
+    stored := 'text';
+    labels := ARRAY(SELECT e.enumlabel FROM pg_enum e WHERE e.enumtypid = type ORDER BY e.enumsortorder);
+  ELSIF EXISTS (SELECT FROM pg_type t WHERE t.oid = described.typelem AND t.typarray = type) THEN
+    SELECT * INTO modifier, element, labels FROM atsql.storage_of(described.typelem, modifier);
+    -- There is no array of arrays, so an array of a domain over an array stays as it is.
+    SELECT coalesce(nullif(t.typarray, 0), type) INTO stored FROM pg_type t WHERE t.oid = element;
+  ELSE
+    stored := type;
+  END IF;
+END $$;
+
+-- The table's stored columns as they are now. Those added since the history last followed it have no slot.
+CREATE FUNCTION atsql.columns_of(store text) RETURNS atsql.history_column[]
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off AS $$
+DECLARE
+  relation regclass := atsql.table_of(store);
+  known atsql.history_column[] := (atsql.layout_of(store)).columns;
+  numbers smallint[] := ARRAY(SELECT atsql.number_of(store, k.slot) FROM unnest(known) k);
+  columns atsql.history_column[] := '{}';
+  found_column atsql.history_column;
+  attribute pg_attribute;
+  type regtype;
+BEGIN
+  FOR number IN 1 .. 1600 LOOP
+    found_column := known[array_position(numbers, number::smallint)];
+    found_column.name := (pg_identify_object_as_address('pg_class'::regclass, relation, number)).object_names[3];
+    EXIT WHEN found_column.name IS NULL;
+    SELECT * INTO attribute FROM pg_attribute a WHERE a.attrelid = relation AND a.attnum = number;
+    CONTINUE WHEN has_column_privilege(relation, number::smallint, 'SELECT') IS NULL OR attribute.attgenerated = 'v';
+
+    EXECUTE format('SELECT pg_typeof((NULL::%s).%I)', relation, found_column.name) INTO type;
+    found_column.number := number;
+    found_column.type := type;
+    found_column.ignored := coalesce(found_column.ignored, false);
+    found_column.collation_name := nullif(nullif(attribute.attcollation, 0), '"default"'::regcollation)::regcollation;
+    SELECT s.modifier, format_type(s.stored, -1), s.labels
+    INTO found_column.modifier, found_column.stored, found_column.labels
+    FROM atsql.storage_of(type, attribute.atttypmod) s;
+    columns := array_append(columns, found_column);
+  END LOOP;
+  RETURN columns;
+END $$;
+
+-- A table's partitions and inheritance children, at any depth.
+CREATE FUNCTION atsql.descendants_of(relation regclass) RETURNS SETOF regclass STABLE PARALLEL SAFE
+BEGIN ATOMIC
+  WITH RECURSIVE tree (member) AS (
+    SELECT i.inhrelid FROM pg_inherits i WHERE i.inhparent = relation
+    UNION
+    SELECT i.inhrelid FROM tree JOIN pg_inherits i ON i.inhparent = tree.member
+  )
+  SELECT member::regclass FROM tree;
+END;
+
+-- The numbers of the primary key's columns, if it holds after every statement and for every row that the table shows.
+CREATE FUNCTION atsql.key_numbers_of(relation regclass) RETURNS smallint[] STABLE PARALLEL SAFE
+RETURN coalesce((
+  SELECT k.conkey FROM pg_constraint k JOIN pg_class c ON c.oid = k.conrelid JOIN pg_index i ON i.indexrelid = k.conindid
+  WHERE k.conrelid = relation AND k.contype = 'p' AND NOT k.condeferrable AND NOT i.indisexclusion
+    AND pg_get_indexdef(k.conindid) IS NOT NULL
+    AND (c.relkind = 'p' OR NOT EXISTS (SELECT FROM pg_inherits WHERE inhparent = relation))
+), '{}');
+
+-- The slots of those columns, with NULL for a column that has none.
+CREATE FUNCTION atsql.primary_key_of(relation regclass, columns atsql.history_column[]) RETURNS integer[] STABLE PARALLEL SAFE
+RETURN ARRAY(
+  SELECT c.slot FROM unnest(atsql.key_numbers_of(relation)) WITH ORDINALITY AS k (number, n)
+  JOIN unnest(columns) c ON c.number = k.number ORDER BY k.n
+);
+
+-- Whether a column's values can go in its slot.
+CREATE FUNCTION atsql.fits(layout atsql.history_layout, live atsql.history_column) RETURNS boolean IMMUTABLE PARALLEL SAFE
+RETURN EXISTS (SELECT FROM unnest((layout).columns) c WHERE c.slot = (live).slot AND c.type = (live).type);
+
+-- Whether the layout's key still tells the table's rows apart.
+CREATE FUNCTION atsql.key_holds(relation regclass, layout atsql.history_layout, columns atsql.history_column[])
+RETURNS boolean STABLE PARALLEL SAFE
+RETURN (layout).key = '{}' OR (
+  (layout).key = atsql.primary_key_of(relation, columns)
+  AND NOT EXISTS (SELECT FROM unnest(columns) c WHERE c.slot = ANY ((layout).key) AND NOT atsql.fits(layout, c))
+);
+
+-- True after renames and dropped columns, which readers need not wait for.
+CREATE FUNCTION atsql.table_fits(store text) RETURNS boolean
+LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  layout atsql.history_layout := atsql.layout_of(store);
+  columns atsql.history_column[] := atsql.columns_of(store);
+BEGIN
+  RETURN atsql.key_holds(atsql.table_of(store), layout, columns)
+    AND NOT EXISTS (SELECT FROM unnest(columns) c WHERE NOT atsql.fits(layout, c));
+END $$;
+
+-- A select list's tail, like `, (price * 2) AS doubled`. Virtual columns are worked out from the others, not stored.
+CREATE FUNCTION atsql.virtual_columns_of(relation regclass) RETURNS text STABLE
+RETURN (
+  SELECT coalesce(string_agg(format(
+    ', (%s)::%s AS %I', pg_get_expr(d.adbin, d.adrelid), format_type(a.atttypid, a.atttypmod), a.attname
+  ), '' ORDER BY a.attnum), '')
+  FROM pg_attribute a JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
+  WHERE a.attrelid = relation AND a.attgenerated = 'v' AND has_column_privilege(relation, a.attnum, 'SELECT')
+);
+
+-- A slot's value as the column's type. A domain is not put back, as its checks may be newer than the value.
+CREATE FUNCTION atsql.slot_value(source text, held atsql.history_column) RETURNS text IMMUTABLE
+RETURN source || '.c' || (held).slot || CASE WHEN (held).labels IS NULL THEN '' ELSE '::' || (held).type END;
+
+-- A column's value as its slot's type.
+CREATE FUNCTION atsql.column_value(source text, live atsql.history_column) RETURNS text IMMUTABLE
+RETURN format('%s.%I', source, (live).name) || CASE WHEN (live).type = (live).stored THEN '' ELSE '::' || (live).stored END;
+
+-- Slots as a list, like `c1, c2`.
+CREATE FUNCTION atsql.slot_list(slots integer[], pattern text DEFAULT 'c%s') RETURNS text IMMUTABLE
+RETURN array_to_string(ARRAY(SELECT format(pattern, slot) FROM unnest(slots) slot), ', ');
+
+CREATE FUNCTION atsql.slots_of(columns atsql.history_column[]) RETURNS integer[] IMMUTABLE
+RETURN ARRAY(SELECT c.slot FROM unnest(columns) c);

@@ -1,0 +1,265 @@
+-- The code that a store runs when its table is written.
+--
+-- `entries` has a row for each change, which holds the version that the change ended:
+--
+--   operation 'u' or 'd'  the row as it was until `ended`
+--   operation 'i'         a marker: until `ended` there was no such row
+--
+-- A version starts where the entry before it ended, so no writer ever reads the history. With a key, a marker holds
+-- just the key. Without one it holds the whole row, and an update is a 'd' and an 'i'.
+
+CREATE FUNCTION atsql.digest(image text) RETURNS bytea STABLE
+RETURN substr(sha256(convert_to(image, getdatabaseencoding())), 1, 11);
+
+-- The digest of a row of `r`. Text is the one form that every type has, and it tells 1.0 from 1.00.
+CREATE FUNCTION atsql.digest_sql(columns atsql.history_column[], key integer[]) RETURNS text STABLE
+RETURN format('atsql.digest(ROW(%s)::text)', array_to_string(ARRAY(
+  SELECT format('r.%I', c.name) FROM unnest(columns) c WHERE NOT c.ignored OR c.slot = ANY (key)
+), ', '));
+
+CREATE FUNCTION atsql.acting_user() RETURNS text STABLE
+RETURN coalesce(nullif(current_setting('role'), 'none'), session_user::text);
+
+CREATE FUNCTION atsql.audit_setting(name text) RETURNS text STABLE
+RETURN nullif(current_setting(name, true), '');
+
+-- Under these, a value prints in full and in one way.
+CREATE FUNCTION atsql.output_settings() RETURNS TABLE (name text, value text) IMMUTABLE
+BEGIN ATOMIC
+  VALUES ('DateStyle', 'ISO'), ('IntervalStyle', 'postgres'), ('TimeZone', 'UTC'),
+         ('extra_float_digits', '1'), ('bytea_output', 'hex'), ('lc_monetary', 'C');
+END;
+
+-- Returns the settings as they were.
+CREATE FUNCTION atsql.swap_settings(settings jsonb) RETURNS jsonb LANGUAGE plpgsql AS $$
+DECLARE
+  previous jsonb := (SELECT jsonb_object_agg(s.key, current_setting(s.key)) FROM jsonb_each_text(settings) s);
+BEGIN
+  PERFORM set_config(s.key, s.value, true) FROM jsonb_each_text(settings) s;
+  RETURN previous;
+END $$;
+
+-- What an entry holds of a row of `r`. Values that fit no slot go in `overflow`, until the history follows the table.
+CREATE FUNCTION atsql.entry_sql(store text, layout atsql.history_layout, columns atsql.history_column[], key integer[])
+RETURNS text LANGUAGE plpgsql STABLE AS $$
+DECLARE
+  misfits atsql.history_column[] := ARRAY(SELECT c FROM unnest(columns) c WHERE NOT atsql.fits(layout, c));
+  overflow text := 'NULL::jsonb';
+BEGIN
+  IF misfits <> '{}' OR key <> layout.key THEN
+    overflow := format(
+      $sql$%L::jsonb || jsonb_build_object('values', ARRAY[%s]::text[])$sql$,
+      jsonb_build_object('origin', atsql.origin_of(store), 'keyless', key = '{}', 'columns', ARRAY(
+        SELECT jsonb_strip_nulls(to_jsonb(c) - '{modifier,collation_name,labels,ignored}'::text[]) FROM unnest(misfits) c
+      )),
+      array_to_string(ARRAY(SELECT format('r.%I::text', c.name) FROM unnest(misfits) c), ', ')
+    );
+  END IF;
+  RETURN array_to_string(
+    ARRAY[atsql.digest_sql(columns, key) || ' AS digest', overflow || ' AS overflow'] || ARRAY(
+      SELECT format('%s AS c%s', atsql.column_value('r', c), c.slot) FROM unnest(columns) c WHERE atsql.fits(layout, c)
+    ), ', '
+  );
+END $$;
+
+-- The statement that records the rows before (`o`) and after (`n`) one of the user's. It returns how many entries it
+-- made, and their places if sealing will need them. `stamp` is SQL for the stamp.
+CREATE FUNCTION atsql.recording_sql(store text, operation text, stamp text, old_rows text DEFAULT 'old_rows') RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  layout atsql.history_layout := atsql.layout_of(store);
+  columns atsql.history_column[] := atsql.columns_of(store);
+  key integer[] := CASE WHEN atsql.key_holds(atsql.table_of(store), layout, columns) THEN layout.key ELSE '{}' END;
+  slots integer[] := ARRAY(SELECT c.slot FROM unnest(columns) c WHERE atsql.fits(layout, c));
+  targets text[] := ARRAY(SELECT 'c' || slot FROM unnest(slots) slot) || 'overflow'::text;
+  marked text[] := CASE WHEN key = '{}' THEN targets ELSE ARRAY(SELECT 'c' || slot FROM unnest(key) slot) END;
+  entry text := atsql.entry_sql(store, layout, columns, key);
+  -- The digest of no row. It differs from one shape to the next, as all other digests do.
+  nothing text := format('%L::bytea', '\x' || left(md.digest, 6)) FROM encode(atsql.digest(entry), 'hex') md (digest);
+  same_row text;
+  changes text;
+BEGIN
+  IF operation = 'INSERT' THEN
+    targets := marked;
+    changes := format($sql$'i', %s, n.digest, n.%s
+        FROM (SELECT %s FROM new_rows r) n$sql$, nothing, array_to_string(targets, ', n.'), entry);
+  ELSIF operation = 'DELETE' THEN
+    changes := format($sql$'d', o.digest, %s, o.%s
+        FROM (SELECT %s FROM %s r) o$sql$, nothing, array_to_string(targets, ', o.'), entry, old_rows);
+  ELSE
+    IF key = '{}' THEN
+      entry := format('%s, row_number() OVER (PARTITION BY %s) AS copy', entry, atsql.digest_sql(columns, key));
+      same_row := 'o.digest = n.digest AND o.copy = n.copy';
+    ELSE
+      -- Arrays compare by their elements' own equality, whichever schema it is in.
+      SELECT string_agg(format(
+        CASE WHEN t.typnamespace = 'pg_catalog'::regnamespace THEN 'o.c%1$s = n.c%1$s' ELSE 'ARRAY[o.c%1$s] = ARRAY[n.c%1$s]' END, c.slot
+      ), ' AND ') INTO same_row
+      FROM unnest(columns) c JOIN pg_type t ON t.oid = c.stored::regtype WHERE c.slot = ANY (key);
+    END IF;
+    changes := atsql.fill($sql$CASE WHEN o.digest IS NULL THEN 'i' WHEN n.digest IS NULL THEN 'd' ELSE 'u' END::"char",
+          coalesce(o.digest, {{nothing}}), coalesce(n.digest, {{nothing}}), {{values}}
+        FROM (SELECT {{entry}} FROM old_rows r) o
+        FULL JOIN (SELECT {{entry}} FROM new_rows r) n ON {{same_row}}
+        WHERE o.digest IS DISTINCT FROM n.digest$sql$,
+      'nothing', nothing, 'entry', entry, 'same_row', same_row, 'values', array_to_string(ARRAY(
+        SELECT format(CASE WHEN target = ANY (marked) THEN 'coalesce(o.%1$s, n.%1$s)' ELSE 'o.%s' END, target) FROM unnest(targets) target
+      ), ', '));
+  END IF;
+  RETURN atsql.fill($sql$
+      WITH written AS (
+        INSERT INTO {{store}}.entries (ended, xact, db_user, actor, reason, operation, old_digest, new_digest, {{targets}})
+        SELECT {{stamp}}, pg_current_xact_id(), atsql.acting_user(), atsql.audit_setting('atsql.actor'), atsql.audit_setting('atsql.reason'),
+          {{changes}}
+        RETURNING ctid
+      )
+      SELECT count(*), string_agg(ctid::text, ' ') FILTER (WHERE current_setting('transaction_isolation') = 'serializable')
+      FROM written$sql$,
+    'store', store, 'targets', array_to_string(targets, ', '), 'stamp', stamp, 'changes', changes);
+END $$;
+
+-- TRUNCATE fires on every table that it empties, so each answers for its own rows, and for those of partitions
+-- that have no triggers yet.
+CREATE FUNCTION atsql.truncation_sql(store text, truncated regclass) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  members oid[];
+  obstacle text := CASE
+    WHEN current_setting('transaction_isolation') IN ('repeatable read', 'serializable')
+      THEN 'Above READ COMMITTED it would remove rows that this transaction cannot see.'
+    WHEN row_security_active(truncated) THEN 'Row security hides rows from the owner of the history.'
+    WHEN NOT has_table_privilege(truncated, 'SELECT') THEN 'The owner of the history may not read the table.'
+  END;
+BEGIN
+  IF obstacle IS NOT NULL THEN
+    RAISE feature_not_supported USING
+      MESSAGE = format('cannot record TRUNCATE of table "%s" in its history', atsql.name_of(truncated)),
+      DETAIL = obstacle, HINT = 'Use DELETE.';
+  END IF;
+  WITH RECURSIVE tree (member) AS (
+    SELECT truncated::oid
+    UNION ALL
+    SELECT c.oid FROM tree JOIN pg_inherits i ON i.inhparent = tree.member JOIN pg_class c ON c.oid = i.inhrelid
+    WHERE c.relispartition AND NOT EXISTS (
+      SELECT FROM pg_trigger t WHERE t.tgrelid = c.oid AND t.tgfoid = to_regproc(store || '.record')
+    )
+  )
+  SELECT array_agg(member) INTO members FROM tree;
+  RETURN atsql.recording_sql(store, 'DELETE', '$1', format('(SELECT * FROM %s WHERE tableoid = ANY (%L))', truncated, members));
+END $$;
+
+CREATE TYPE atsql.write_plan AS (
+  -- Whether the table is as it was when the store's static statements were made.
+  is_unchanged boolean,
+  awaits_checks boolean,
+  -- If it is not, the statements to run, by operation.
+  statements jsonb
+);
+
+CREATE FUNCTION atsql.plan_writes(store text) RETURNS atsql.write_plan
+LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  relation regclass := atsql.table_of(store);
+  layout atsql.history_layout := atsql.layout_of(store);
+  columns atsql.history_column[] := atsql.columns_of(store);
+  key_holds boolean := atsql.key_holds(relation, layout, columns);
+  plan atsql.write_plan;
+BEGIN
+  plan.is_unchanged := key_holds AND ARRAY(SELECT (c.slot, c.name, c.type) FROM unnest(columns) c)
+    = ARRAY(SELECT (c.slot, c.name, c.type) FROM unnest(layout.columns) c);
+  plan.awaits_checks := EXISTS (
+    SELECT FROM pg_trigger t
+    WHERE t.tgdeferrable AND t.tgrelid = ANY (ARRAY(SELECT atsql.descendants_of(relation)::oid) || relation::oid)
+  );
+  -- An old snapshot can miss a key that is there, and that mistake must not outlive it.
+  IF key_holds AND NOT plan.is_unchanged THEN
+    SELECT jsonb_object_agg(operation, atsql.recording_sql(store, operation, '$1')) INTO plan.statements
+    FROM unnest('{INSERT,UPDATE,DELETE}'::text[]) operation;
+  END IF;
+  RETURN plan;
+END $$;
+
+-- A detached partition keeps its triggers.
+CREATE FUNCTION atsql.is_part_of(member oid, relation regclass) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+BEGIN
+  IF pg_partition_root(member) = relation THEN RETURN true; END IF;
+  RETURN member IN (SELECT atsql.descendants_of(relation));
+END $$;
+
+-- A plan is kept from one statement to the next, whether that wrote one row or a million. A merge join suits both.
+CREATE FUNCTION atsql.define_recording(store text) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $define$
+DECLARE
+  prints_one_way boolean := NOT EXISTS (
+    SELECT FROM unnest((atsql.layout_of(store)).columns) c
+    WHERE rtrim(c.stored, '[]') <> ALL ('{smallint,integer,bigint,numeric,boolean,text,character varying,bpchar,uuid,json,jsonb}')
+  );
+  settings text := (SELECT string_agg(format('SET %s = %L', s.name, s.value), ' ') FROM atsql.output_settings() s);
+BEGIN
+  EXECUTE format(
+    'CREATE OR REPLACE FUNCTION %I.record() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER
+     SET search_path = pg_catalog, pg_temp SET enable_hashjoin = off SET jit = off %s AS %L',
+    store, CASE WHEN NOT prints_one_way THEN settings END, atsql.fill($body$
+#variable_conflict use_variable
+DECLARE
+  plan atsql.write_plan := CASE
+    WHEN TG_RELID = atsql.table_of('{{store}}') OR atsql.is_part_of(TG_RELID, atsql.table_of('{{store}}'))
+    THEN atsql.plan_writes('{{store}}')
+  END;
+  stamp timestamptz;
+  entry_count bigint;
+  places text;
+  settings jsonb;
+  is_noted boolean;
+BEGIN
+  IF TG_OP = 'TRUNCATE' THEN PERFORM pg_current_xact_id(); END IF;
+  IF plan.is_unchanged IS NULL OR pg_current_xact_id_if_assigned() IS NULL THEN RETURN NULL; END IF;
+  stamp := greatest(clock_timestamp(), now());
+
+  IF TG_OP = 'TRUNCATE' OR NOT plan.is_unchanged THEN
+    settings := atsql.swap_settings((SELECT jsonb_object_agg(s.name, s.value) FROM atsql.output_settings() s));
+    EXECUTE CASE
+      WHEN TG_OP = 'TRUNCATE' THEN atsql.truncation_sql('{{store}}', TG_RELID)
+      ELSE coalesce(plan.statements ->> TG_OP, atsql.recording_sql('{{store}}', TG_OP, '$1'))
+    END INTO entry_count, places USING stamp;
+    PERFORM atsql.swap_settings(settings);
+  ELSIF TG_OP = 'UPDATE' THEN{{update}} INTO entry_count, places;
+  ELSIF TG_OP = 'INSERT' THEN{{insert}} INTO entry_count, places;
+  ELSE{{delete}} INTO entry_count, places;
+  END IF;
+
+  IF entry_count > 0 THEN is_noted := atsql.note_entries('{{store}}', stamp, places, plan.awaits_checks); END IF;
+  RETURN NULL;
+END $body$,
+      'store', store,
+      'update', atsql.recording_sql(store, 'UPDATE', 'stamp'),
+      'insert', atsql.recording_sql(store, 'INSERT', 'stamp'),
+      'delete', atsql.recording_sql(store, 'DELETE', 'stamp')
+    )
+  );
+END $define$;
+
+CREATE FUNCTION atsql.recording_triggers() RETURNS TABLE (name name, event text, transition text) IMMUTABLE
+BEGIN ATOMIC
+  VALUES ('atsql_transactiontime_insert'::name, 'AFTER INSERT', 'REFERENCING NEW TABLE AS new_rows'),
+         ('atsql_transactiontime_update', 'AFTER UPDATE', 'REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows'),
+         ('atsql_transactiontime_delete', 'AFTER DELETE', 'REFERENCING OLD TABLE AS old_rows'),
+         ('atsql_transactiontime_truncate', 'BEFORE TRUNCATE', '');
+END;
+
+-- A statement trigger fires only on the table that the statement names, so each partition needs its own.
+CREATE FUNCTION atsql.missing_triggers(store text) RETURNS TABLE (member regclass, definition text) STABLE
+BEGIN ATOMIC
+  SELECT c.oid::regclass, format(
+    'CREATE OR REPLACE TRIGGER %I %s ON %s %s FOR EACH STATEMENT EXECUTE FUNCTION %I.record()',
+    wanted.name, wanted.event, c.oid::regclass, wanted.transition, store
+  )
+  FROM pg_class c, atsql.recording_triggers() wanted
+  WHERE c.oid = ANY (ARRAY(SELECT atsql.descendants_of(atsql.table_of(store))::oid) || atsql.table_of(store)::oid)
+    AND c.relkind <> 'f'
+    AND NOT EXISTS (SELECT FROM atsql.histories h WHERE h.relation = c.oid AND h.store <> missing_triggers.store)
+    AND NOT EXISTS (
+      SELECT FROM pg_trigger t
+      WHERE t.tgrelid = c.oid AND t.tgname = wanted.name AND t.tgfoid = to_regproc(missing_triggers.store || '.record')
+    );
+END;

@@ -1,0 +1,95 @@
+-- The code that a store runs when a transaction is sealed. `mine` is SQL that picks the transaction's entries.
+
+-- Leaves at most one entry for each key.
+--
+-- The order of the entries cannot be trusted, since a nested statement's triggers fire before the outer one's. But
+-- each state between the first and the last is both the result of one change and the subject of another, so its
+-- digests cancel. What is left is the row as the transaction found it and as it left it, or nothing if they are
+-- the same. DDL between two statements leaves a pair for each shape, and those are in order.
+CREATE FUNCTION atsql.merging_sql(store text, key integer[], mine text) RETURNS text IMMUTABLE
+RETURN atsql.fill($sql$
+    IF EXISTS (SELECT FROM {{store}}.entries WHERE {{mine}} GROUP BY {{key}} HAVING count(*) > 1) THEN
+      WITH states AS (
+        SELECT e.ctid AS place, e.ended, e.operation, {{key}}, s.sign, s.digest,
+               s.digest IS NULL OR s.sign * sum(s.sign) OVER (PARTITION BY {{key}}, s.digest) > 0 AS is_left
+        FROM {{store}}.entries e, LATERAL (VALUES (-1, e.old_digest), (1, e.new_digest)) s (sign, digest)
+        WHERE {{mine}} AND e.overflow ->> 'keyless' IS DISTINCT FROM 'true'
+      ), merged AS (
+        SELECT array_agg(place) FILTER (WHERE sign < 0) AS merged_places,
+               (array_agg(place ORDER BY ended) FILTER (WHERE is_left AND sign < 0))[1] AS first_place,
+               (array_agg(operation ORDER BY ended) FILTER (WHERE is_left AND sign < 0))[1] AS first_operation,
+               (array_agg(operation ORDER BY ended DESC) FILTER (WHERE is_left AND sign > 0))[1] AS last_operation,
+               (array_agg(digest ORDER BY ended DESC) FILTER (WHERE is_left AND sign > 0))[1] AS last_digest
+        FROM states GROUP BY {{key}} HAVING count(*) > 2
+      ), fates AS (
+        SELECT place, last_digest, CASE
+                 WHEN place IS DISTINCT FROM first_place OR first_operation = 'i' AND last_operation = 'd' THEN NULL
+                 WHEN first_operation = 'i' THEN 'i' WHEN last_operation = 'd' THEN 'd' ELSE 'u'
+               END::"char" AS net_operation
+        FROM merged, unnest(merged_places) place
+      ), removed AS (
+        DELETE FROM {{store}}.entries e USING fates WHERE e.ctid = fates.place AND fates.net_operation IS NULL
+      ), kept AS (
+        UPDATE {{store}}.entries e SET operation = fates.net_operation, new_digest = fates.last_digest
+        FROM fates WHERE e.ctid = fates.place AND fates.net_operation IS NOT NULL
+        RETURNING e.ctid
+      )
+      SELECT CASE WHEN places IS NOT NULL THEN places || array_agg(ctid) END INTO places FROM kept;
+    END IF;$sql$, 'store', store, 'key', atsql.slot_list(key), 'mine', mine);
+
+-- Without a key, each row that was added cancels an equal one that was removed. `same` is SQL for what is equal.
+CREATE FUNCTION atsql.cancelling_sql(store text, same text, mine text) RETURNS text IMMUTABLE
+RETURN atsql.fill($sql$
+    DELETE FROM {{store}}.entries WHERE ctid = ANY (ARRAY(
+      SELECT place FROM (
+        SELECT ctid AS place,
+               row_number() OVER (PARTITION BY {{same}}, operation ORDER BY ended DESC) AS copy,
+               count(*) OVER (PARTITION BY {{same}}) - count(*) OVER (PARTITION BY {{same}}, operation) AS opposites
+        FROM {{store}}.entries WHERE {{mine}}
+      ) copies WHERE copy <= opposites
+    ));$sql$, 'store', store, 'same', same, 'mine', mine);
+
+CREATE FUNCTION atsql.sealing_sql(store text, key integer[], mine text) RETURNS text IMMUTABLE
+RETURN CASE
+  WHEN key <> '{}' THEN atsql.merging_sql(store, key, mine)
+  ELSE atsql.cancelling_sql(store, $$CASE operation WHEN 'i' THEN new_digest ELSE old_digest END$$, mine || ' AND old_digest IS NOT NULL')
+END || atsql.fill($sql$
+    WITH restamped AS (
+      UPDATE {{store}}.entries SET ended = stamp,
+        actor = coalesce(actor, atsql.audit_setting('atsql.actor')), reason = coalesce(reason, atsql.audit_setting('atsql.reason'))
+      WHERE {{mine}} AND ended <> stamp
+      RETURNING ctid
+    )
+    SELECT CASE WHEN places IS NOT NULL THEN places || array_agg(ctid) END INTO places FROM restamped;$sql$,
+  'store', store, 'mine', mine);
+
+-- Plans made while the history was empty must suit it when it is not, hence the settings. In the search by place,
+-- the stamps are compared in a way that no index serves.
+CREATE FUNCTION atsql.define_sealing(store text) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $define$
+DECLARE
+  key integer[] := (atsql.layout_of(store)).key;
+  by_place text := 'ctid = ANY (places) AND (ended BETWEEN now() AND stamp) IS TRUE AND xact = pg_current_xact_id()';
+BEGIN
+  EXECUTE format(
+    'CREATE OR REPLACE FUNCTION %I.seal(transaction_row tid) RETURNS text LANGUAGE plpgsql SECURITY DEFINER
+     SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan SET jit = off
+     SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off SET enable_mergejoin = off AS %L',
+    store, atsql.fill($body$
+DECLARE
+  task record := atsql.sealing(transaction_row, '{{store}}');
+  stamp timestamptz := task.stamp;
+  places tid[] := task.places;
+BEGIN
+  IF places IS NULL THEN{{by_stamp}}
+    RETURN NULL;
+  END IF;{{by_place}}
+  RETURN array_to_string(ARRAY(SELECT ctid FROM {{store}}.entries WHERE {{mine_by_place}}), ' ');
+END $body$,
+      'store', store,
+      'by_stamp', atsql.sealing_sql(store, key, 'ended BETWEEN now() AND stamp AND xact = pg_current_xact_id()'),
+      'by_place', atsql.sealing_sql(store, key, by_place),
+      'mine_by_place', by_place
+    )
+  );
+END $define$;

@@ -1,0 +1,36 @@
+-- Every type that the relations, routines and casts use, and the types that those are made of.
+WITH RECURSIVE used (oid) AS (
+  SELECT pg_catalog.unnest(pg_catalog.array_cat(asked.types, ARRAY(
+    SELECT atttypid FROM pg_catalog.pg_attribute WHERE attrelid = ANY (asked.relations) AND attnum > 0
+    UNION ALL
+    SELECT pg_catalog.unnest(pg_catalog.array_append(COALESCE(proallargtypes, proargtypes::pg_catalog.oid[]), prorettype))
+    FROM pg_catalog.pg_proc WHERE proname = ANY (asked.routines))))
+  FROM asked
+  UNION
+  SELECT pg_catalog.unnest(ARRAY(
+    SELECT pg_catalog.unnest(pg_catalog.array_cat(ARRAY[t.typbasetype, t.typelem], ARRAY(
+      SELECT atttypid FROM pg_catalog.pg_attribute WHERE attrelid = t.typrelid AND attnum > 0)))
+    FROM pg_catalog.pg_type t WHERE t.oid = used.oid))
+  FROM used
+)
+SELECT t.oid::pg_catalog.int8 AS oid,
+  t.typname AS name,
+  pg_catalog.format_type(t.oid, -1) AS sql,
+  NULLIF(t.typbasetype::pg_catalog.int8, 0) AS "domainOver",
+  CASE WHEN t.typlen = -1 THEN NULLIF(t.typelem::pg_catalog.int8, 0) END AS element,
+  NULLIF(t.typrelid::pg_catalog.int8, 0) AS relation,
+  ARRAY(
+    SELECT pg_catalog.json_build_object(
+      'name', attname, 'type', atttypid::pg_catalog.int8, 'sql', pg_catalog.format_type(atttypid, atttypmod))
+    FROM pg_catalog.pg_attribute WHERE attrelid = t.typrelid AND attnum > 0 AND NOT attisdropped ORDER BY attnum
+  ) AS fields,
+  -- It has a default B-tree operator class, or shares its representation with a type that has one.
+  t.typtype IN ('e', 'r', 'm') OR t.oid IN (
+    SELECT pg_catalog.unnest(ARRAY[o.opcintype, c.castsource])
+    FROM pg_catalog.pg_opclass o
+    JOIN pg_catalog.pg_am am ON am.oid = o.opcmethod AND am.amname = 'btree'
+    LEFT JOIN pg_catalog.pg_cast c ON c.casttarget = o.opcintype AND c.castmethod = 'b' AND c.castcontext = 'i'
+    WHERE o.opcdefault
+  ) AS ordered
+FROM pg_catalog.pg_type t
+WHERE t.oid = ANY (ARRAY(SELECT oid FROM used))

@@ -1,0 +1,1 @@
+export { temporal } from './runtime/driver/temporal.ts';

@@ -1,0 +1,94 @@
+import type { Row } from '../../catalog/session.ts';
+import { Query, type QueryInternals, type Wire } from './internals.ts';
+
+export interface ExchangeOptions {
+  readonly text: string;
+  readonly values?: readonly unknown[] | undefined;
+  /** The client's query, which gets the rows and COPY data. Without one the rows are kept, as text. */
+  readonly audience?: QueryInternals | undefined;
+  /** Statements without rows to send first, in the same round trip and transaction. If one fails, the rest is skipped. */
+  readonly preamble?: readonly string[];
+  /** Called when the preamble has succeeded. */
+  readonly onPassed?: () => void;
+  readonly name?: string | undefined;
+  /** Whether the server may hold an older statement under `name`. */
+  readonly replace?: boolean;
+}
+
+/** A timer cannot be longer. The client's timeout applies to its whole query, never to one of our steps. */
+const NO_TIMEOUT = 2 ** 31 - 1;
+
+/** One statement, sent through `pg`'s own queue, whose command tag and error come back to us. */
+export class Exchange extends Query {
+  readonly #options: ExchangeOptions;
+  #preambleLeft: number;
+  tag = '';
+  readonly textRows: Row[] = [];
+
+  constructor(options: ExchangeOptions) {
+    const { text, values, name, audience } = options;
+    super({ text, values, name, binary: audience?.binary, types: audience?.types, portal: audience?.portal });
+    this.#options = options;
+    this.#preambleLeft = options.preamble?.length ?? 0;
+  }
+
+  get passedPreamble(): boolean {
+    return this.#preambleLeft === 0;
+  }
+
+  /** Exempts it from the connection's `query_timeout`, which `pg` would enforce by abandoning it. */
+  untimed(): void {
+    this.query_timeout = NO_TIMEOUT;
+  }
+
+  override requiresPreparation(): boolean {
+    return !this.passedPreamble || super.requiresPreparation();
+  }
+
+  override submit(wire: Wire): unknown {
+    // `pg` asks for binary results on every query of a binary client.
+    if (!this.#options.audience) Object.assign(this, { binary: false });
+    if (this.name && this.#options.replace) closeStatement(wire, this.name);
+    if (this.passedPreamble) this.#options.onPassed?.();
+    return super.submit(wire);
+  }
+
+  override prepare(wire: Wire): void {
+    for (const text of this.#options.preamble ?? []) {
+      wire.parse({ text });
+      wire.bind({});
+      wire.execute({});
+    }
+    super.prepare(wire);
+  }
+
+  override handleRowDescription(message: unknown): void {
+    this.#options.audience?.handleRowDescription(message);
+  }
+
+  override handleDataRow(message: { fields: (string | null)[] }): void {
+    if (this.#options.audience) this.#options.audience.handleDataRow(message);
+    else this.textRows.push(message.fields);
+  }
+
+  override handleCommandComplete({ text }: { text: string }): void {
+    if (this.passedPreamble) this.tag = text;
+    else if (--this.#preambleLeft === 0) this.#options.onPassed?.();
+  }
+
+  override handleCopyInResponse(wire: Wire): void {
+    if (this.#options.audience) this.#options.audience.handleCopyInResponse(wire);
+    else super.handleCopyInResponse(wire);
+  }
+
+  override handleCopyData(message: unknown, wire: Wire): void {
+    this.#options.audience?.handleCopyData(message, wire);
+  }
+}
+
+/** Closing a statement that does not exist is no error. */
+export function closeStatement(wire: Wire, name: string): void {
+  wire.close({ type: 'S', name });
+  delete wire.parsedStatements[name];
+  delete wire.submittedNamedStatements?.[name];
+}

@@ -1,0 +1,134 @@
+import { sqlState } from '../../catalog/session.ts';
+import { SqlError } from '../../grammar/index.ts';
+import { asStatement } from '../errors.ts';
+import { isStale } from '../guard.ts';
+import type { Interpreter } from '../interpreter.ts';
+import type { ErrorFields, Plan, Rewrite } from '../plan.ts';
+import type { ClientSession } from './client-session.ts';
+import { closeStatement, Exchange } from './exchange.ts';
+import type { QueryInternals, Submittable, Wire } from './internals.ts';
+
+/** After this many stale guards in a row, a translation fresh from the catalog goes without one. */
+const GUARDED_ATTEMPTS = 4;
+
+interface NamedStatement {
+  readonly text: string;
+  /** The guard of the translation that the server holds under this name, if it is sure to hold one. */
+  guard?: string | undefined;
+}
+
+/** Carries out the core's plans on one `pg` client. */
+export class Executor {
+  readonly #interpreter: Interpreter;
+  readonly #session: ClientSession;
+  readonly #wire: Wire;
+  readonly #named = new Map<string, NamedStatement>();
+
+  constructor(interpreter: Interpreter, session: ClientSession, wire: Wire) {
+    this.#interpreter = interpreter;
+    this.#session = session;
+    this.#wire = wire;
+  }
+
+  /** Whether `pg` cannot be left to run this. A named statement may come without its text after the first time. */
+  concerns(text: unknown, name: string | undefined): boolean {
+    if (name && this.#named.has(name)) return true;
+    const known = text ?? (name && this.#wire.parsedStatements[name]);
+    return typeof known === 'string' && this.#interpreter.concerns(known);
+  }
+
+  /** Runs a `pg.Query` up to its last command tag. False if it turns out to be plain, and is still to be sent. */
+  async run(query: QueryInternals): Promise<boolean> {
+    const text = this.#textOf(query);
+    let plan: Plan | undefined = this.#interpreter.cached(text);
+    for (let attempt = 1; ; attempt++) {
+      plan ??= await this.#interpreter.plan(text, this.#session);
+      if (plan.kind === 'untouched') return this.#leave(query, text);
+      if (plan.kind === 'procedure' && plan.several && query.requiresPreparation()) {
+        await this.#refuse(text, new SqlError('42601', 'cannot insert multiple commands into a prepared statement'));
+      }
+      if (query.name && !this.#named.has(query.name)) this.#named.set(query.name, { text });
+      // With `rows` the query would end the exchange itself. Rows stream to it just as well without.
+      query.rows = undefined;
+      const tag =
+        plan.kind === 'procedure'
+          ? await plan.run(this.#session.callerFor(query))
+          : await this.#send(plan, query, attempt <= GUARDED_ATTEMPTS);
+      if (tag !== undefined) {
+        query.handleCommandComplete({ text: tag }, this.#wire);
+        return true;
+      }
+      plan = undefined;
+    }
+  }
+
+  /** Gives a cursor, a stream or the like its plain SQL. It speaks to the server itself, so it is still to be sent. */
+  async rewrite(custom: Submittable): Promise<void> {
+    const holder = custom.cursor ?? custom;
+    const text = holder.text ?? '';
+    const plan = await this.#interpreter.plan(text, this.#session);
+    if (plan.kind === 'procedure') {
+      const hint = 'Pass its text to query() instead.';
+      await this.#refuse(text, new SqlError('0A000', 'this statement cannot run in a cursor or a stream', { hint }));
+    }
+    if (plan.kind !== 'rewrite') return;
+    for (const warning of plan.warnings) this.#session.notify(warning);
+    holder.text = plan.sql;
+    const handleError = custom.handleError.bind(custom);
+    custom.handleError = (error, wire) => handleError(mapped(error, plan), wire);
+  }
+
+  /** Resolves to the command tag, or to nothing if the translation was stale. */
+  async #send(rewrite: Rewrite, query: QueryInternals, guarded: boolean): Promise<string | undefined> {
+    const session = this.#session;
+    const inBlock = session.status !== 'idle';
+    const named = query.name ? this.#named.get(query.name) : undefined;
+    const exchange = new Exchange({
+      text: rewrite.sql,
+      values: query.values,
+      audience: query,
+      preamble: !guarded ? [] : inBlock ? ['SAVEPOINT atsql', rewrite.guard, 'RELEASE atsql'] : [rewrite.guard],
+      onPassed() {
+        for (const warning of rewrite.warnings) session.notify(warning);
+      },
+      name: query.name,
+      replace: named?.guard !== rewrite.guard,
+    });
+    try {
+      const tag = await session.run(exchange);
+      if (named) named.guard = rewrite.guard;
+      return tag;
+    } catch (error) {
+      if (named) named.guard = undefined;
+      if (exchange.passedPreamble || !sqlState(error)) throw mapped(error, rewrite);
+      if (!isStale(error as ErrorFields)) throw Object.assign(error as Error, { position: undefined });
+      if (inBlock) await session.query('ROLLBACK TO atsql; RELEASE atsql');
+      return undefined;
+    }
+  }
+
+  #textOf({ text, name }: QueryInternals): string {
+    const earlier = name && (this.#named.get(name)?.text ?? this.#wire.parsedStatements[name]);
+    if (text && earlier && text !== earlier) {
+      throw new Error(`Prepared statements must be unique - '${name}' was used for a different statement`);
+    }
+    return text || earlier || '';
+  }
+
+  /** A named statement that was translated before, as under `atsql.as_of`, goes back to `pg`. */
+  #leave(query: QueryInternals, text: string): false {
+    if (query.name && this.#named.delete(query.name)) {
+      closeStatement(this.#wire, query.name);
+      query.text = text;
+    }
+    return false;
+  }
+
+  #refuse(text: string, error: SqlError): Promise<never> {
+    return asStatement(text, this.#session, () => Promise.reject(error));
+  }
+}
+
+function mapped(error: unknown, rewrite: Rewrite): unknown {
+  return sqlState(error) ? Object.assign(error as Error, rewrite.mapError(error as ErrorFields)) : error;
+}

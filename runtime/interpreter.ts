@@ -1,0 +1,181 @@
+import type { Session } from '../catalog/session.ts';
+import { sqlFile } from '../catalog/sql-file.ts';
+import {
+  type LexicalOptions,
+  mightBeTemporal,
+  parse,
+  type ScannedStatement,
+  type Statement,
+  scan,
+  spot,
+} from '../grammar/index.ts';
+import { deriveValidTime } from '../migrations/declared/derived.ts';
+import { followers, isDefinition, operationFor } from '../migrations/definitions.ts';
+import type { Follower } from '../migrations/operation.ts';
+import { checkAllowedAsOf, dependsOnAsOf, mentionsAsOf } from './as-of.ts';
+import { asStatement, excerpt, located } from './errors.ts';
+import type { Plan, Rewrite, Untouched } from './plan.ts';
+import { PreparedStatements } from './prepared-statements.ts';
+import { operationProcedure, procedure } from './procedures.ts';
+import { anyRivalExists } from './rivals.ts';
+import { runScript } from './script.ts';
+import { isFresh, translateStatement } from './translate-statement.ts';
+import type { Translated, TranslationCache } from './translation-cache.ts';
+
+export interface ConnectionFacts {
+  /** The options that the connection started with, such as `-c atsql.as_of=2024-01-01`. */
+  readonly options?: string | undefined;
+  /** The current value of `standard_conforming_strings`. */
+  readonly standardStrings?: () => boolean;
+}
+
+const UNTOUCHED: Untouched = { kind: 'untouched' };
+/** Plain text without one of these words needs no closer look. */
+const NOTEWORTHY = /\b(?:create|alter|drop|as_of)\b/i;
+const DDL = new Set(['create', 'alter', 'drop']);
+
+const contextSql = sqlFile('session-context.sql', import.meta.url);
+
+/** Decides what one connection's texts mean. It reaches the server only through the session that it is handed. */
+export class Interpreter {
+  readonly #cache: TranslationCache;
+  readonly #facts: ConnectionFacts;
+  readonly #prepared = new PreparedStatements();
+  /** The session's role, search path and so on when we last looked. Only a guess, which guards check. */
+  #context: string | undefined;
+  #asOfMayBeSet: boolean;
+
+  constructor(cache: TranslationCache, facts: ConnectionFacts = {}) {
+    this.#cache = cache;
+    this.#facts = facts;
+    this.#asOfMayBeSet = mentionsAsOf(facts.options ?? '');
+  }
+
+  /** False if the text should go to the server as it is. This is all that most statements pay for. */
+  concerns(text: string): boolean {
+    if (this.#asOfMayBeSet || this.#prepared.namedIn(text).length > 0) return true;
+    if (!mightBeTemporal(text) && !NOTEWORTHY.test(text)) return false;
+    this.#asOfMayBeSet = mentionsAsOf(text);
+    if (this.#asOfMayBeSet || this.cached(text)) return true;
+    if (this.#cache.isPlain(this.#key(text))) return false;
+    return scan(text, this.#lexical).some((scanned) => scanned.mayBeTemporal || followersOf(text, scanned).length > 0);
+  }
+
+  /** An earlier translation, which may be stale: send its guard in front of it. */
+  cached(text: string): Rewrite | undefined {
+    return this.#cache.get(this.#context ?? this.#cache.latestContext, this.#key(text))?.rewrite;
+  }
+
+  /** What to do with the text, by the catalog as it is now. */
+  plan(text: string, session: Session): Promise<Plan> {
+    return asStatement(text, session, async () => {
+      try {
+        const statements = scan(text, this.#lexical);
+        if (statements.length > 1) return this.#planScript(text, statements);
+        return statements[0] ? await this.#planStatement(text, statements[0], session) : UNTOUCHED;
+      } finally {
+        this.#asOfMayBeSet ||= mentionsAsOf(text);
+      }
+    });
+  }
+
+  get #lexical(): LexicalOptions {
+    return { standardConformingStrings: this.#facts.standardStrings?.() ?? true };
+  }
+
+  #key(text: string): string {
+    return this.#lexical.standardConformingStrings ? text : `\\${text}`;
+  }
+
+  /** As in PostgreSQL, a syntax error anywhere stops the script before it starts. */
+  #planScript(text: string, statements: readonly ScannedStatement[]): Plan {
+    const temporal = statements.filter(
+      (each) => each.mayBeTemporal && spot(text, each, this.#lexical).kind !== 'plain',
+    );
+    const plain =
+      temporal.length === 0 &&
+      !this.#asOfMayBeSet &&
+      this.#prepared.namedIn(text).length === 0 &&
+      statements.every((scanned) => followersOf(text, scanned).length === 0);
+    if (plain) return UNTOUCHED;
+    const script = procedure(text, '', (caller) =>
+      runScript(text, statements, caller, (sql) => this.plan(sql, caller)),
+    );
+    return { ...script, several: true };
+  }
+
+  async #planStatement(text: string, scanned: ScannedStatement, session: Session): Promise<Plan> {
+    const command = scanned.keywords[0] ?? '';
+    const temporal = await this.#spot(text, scanned, session);
+    if (!temporal && session.status === 'failed') return UNTOUCHED;
+    const needsContext = temporal || (this.#asOfMayBeSet && dependsOnAsOf(command));
+    const asOf = needsContext ? await this.#readContext(session) : undefined;
+
+    const executed = this.#prepared.namedIn(text);
+    for (const name of executed) await this.#prepared.refresh(name, session);
+    if (asOf !== undefined && !(command === 'execute' && executed.length > 0)) checkAllowedAsOf(command);
+
+    if (temporal && isDefinition(temporal)) return operationProcedure(text, await operationFor(temporal, session));
+    const statement = temporal ?? (asOf === undefined ? undefined : parse(text, scanned.span, this.#lexical));
+    if (statement && statement.kind !== 'verbatim') return this.#translate(text, statement, asOf, session);
+
+    for (const follower of followersOf(text, scanned)) {
+      const operation = await follower.follow({ kind: 'user', ...excerpt(text, 0) }, session);
+      if (operation) return operationProcedure(text, operation);
+    }
+    return UNTOUCHED;
+  }
+
+  /** The statement's tree, if it is temporal. */
+  async #spot(text: string, scanned: ScannedStatement, session: Session): Promise<Statement | undefined> {
+    if (!scanned.mayBeTemporal) return undefined;
+    const verdict = spot(text, scanned, this.#lexical);
+    if (verdict.kind === 'temporal') return verdict.statement;
+    if (verdict.kind === 'ambiguous') {
+      return (await anyRivalExists(session, verdict.plainIf)) ? undefined : parse(text, scanned.span, this.#lexical);
+    }
+    if (followersOf(text, scanned).length === 0) this.#cache.setPlain(this.#key(text));
+    return undefined;
+  }
+
+  /** Resolves to `atsql.as_of`. */
+  async #readContext(session: Session): Promise<string | undefined> {
+    const [[asOf = null, context] = []] = await session.query(contextSql);
+    this.#context = context ?? '';
+    // In a transaction, a rollback could bring an earlier value back.
+    this.#asOfMayBeSet = asOf !== null || (this.#asOfMayBeSet && session.status !== 'idle');
+    return asOf ?? undefined;
+  }
+
+  async #translate(text: string, statement: Statement, asOf: string | undefined, session: Session): Promise<Plan> {
+    const context = this.#context ?? '';
+    const known = this.#cache.get(context, this.#key(text));
+    if (known && (await isFresh(known, session))) return known.rewrite;
+
+    const [translated, translation] = await translateStatement(statement, session, optionsFor(text, asOf));
+    const operation = deriveValidTime(statement, { kind: 'user', ...translation }, translation.validTimeColumn);
+    if (operation) return operationProcedure(text, operation, translation);
+    if (statement.kind !== 'prepare') {
+      this.#cache.set(context, this.#key(text), translated);
+      return translated.rewrite;
+    }
+
+    const translateAgain = async (later: Session): Promise<Translated> =>
+      (await translateStatement(statement, later, optionsFor(text, await this.#readContext(later))))[0];
+    return procedure(text, translation.sql, async (caller) => {
+      for (const warning of translation.warnings) caller.notify(warning);
+      const tag = await located(caller.relay(translation.sql), translation);
+      this.#prepared.add(statement.name, { translated, translateAgain });
+      return tag;
+    });
+  }
+}
+
+function optionsFor(source: string, asOf: string | undefined): { source: string; asOf?: string } {
+  return asOf === undefined ? { source } : { source, asOf };
+}
+
+function followersOf(text: string, { keywords, span }: ScannedStatement): Follower[] {
+  if (!DDL.has(keywords[0] ?? '')) return [];
+  return followers.filter((follower) => follower.concerns(keywords.join(' '), text.slice(span.start, span.end)));
+}

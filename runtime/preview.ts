@@ -1,0 +1,74 @@
+/** The plain SQL of a text, for a person to read. */
+import type { Session } from '../catalog/session.ts';
+import { parse, type ScannedStatement, scan } from '../grammar/index.ts';
+import type { Operation } from '../migrations/operation.ts';
+import { installFor } from '../migrations/run-operation.ts';
+import { clientError, excerpt, located } from './errors.ts';
+import type { Interpreter } from './interpreter.ts';
+import type { Plan } from './plan.ts';
+
+/** What a later statement's translation can depend on. */
+const SHAPES_SCHEMA =
+  /^(?!\w+ (unique )?(index|database|tablespace|subscription|system|transaction)\b)(create|alter|drop|set|reset)\b/;
+
+/**
+ * No query or modification runs. But a statement can be translated only against the schema that those before it leave,
+ * so their DDL is rehearsed, in a transaction that is always rolled back.
+ */
+export async function preview(text: string, interpreter: Interpreter, session: Session): Promise<string[]> {
+  const statements = scan(text);
+  const last = statements.findLastIndex((statement) => interpreter.concerns(textOf(text, statement)));
+  const nested = session.status !== 'idle';
+  await session.query(nested ? 'SAVEPOINT atsql_preview' : 'BEGIN');
+  try {
+    const printed: string[] = [];
+    for (const [i, statement] of statements.entries()) {
+      const sql = textOf(text, statement);
+      const rehearse = i < last && SHAPES_SCHEMA.test(statement.keywords.join(' '));
+      const shown = interpreter.plan(sql, session).then((plan) => show(sql, plan, session, rehearse));
+      printed.push(...(await located(shown, excerpt(sql, statement.span.start))));
+    }
+    return printed;
+  } catch (error) {
+    throw clientError(error, text);
+  } finally {
+    await session.query(nested ? 'ROLLBACK TO atsql_preview' : 'ROLLBACK');
+    if (nested) await session.query('RELEASE atsql_preview');
+  }
+}
+
+async function show(text: string, plan: Plan, session: Session, rehearse: boolean): Promise<string[]> {
+  try {
+    if (plan.kind === 'procedure' && plan.operation) return await showOperation(plan.operation, session, rehearse);
+    if (plan.kind === 'rewrite') for (const warning of plan.warnings) session.notify(warning);
+    const sql = plan.kind === 'untouched' ? text : plan.kind === 'rewrite' ? plan.sql : plan.describe;
+    if (rehearse) await session.query(withoutData(sql));
+    return [sql];
+  } catch (error) {
+    throw clientError(error, text);
+  }
+}
+
+async function showOperation(operation: Operation, session: Session, rehearse: boolean): Promise<string[]> {
+  const installation = await installFor(operation, session);
+  const printed = operation.standalone ? [] : installation.map((script) => script.replace(/;$/, ''));
+  for (const [i, step] of operation.steps.entries()) {
+    for (const action of await step(session)) {
+      const sql = typeof action === 'string' ? action : action.sql;
+      printed.push(sql);
+      if (rehearse || i < operation.steps.length - 1) await session.query(withoutData(sql));
+    }
+  }
+  return printed;
+}
+
+function withoutData(sql: string): string {
+  if (!/^create\s+(\w+\s+){0,2}(table|materialized)\b/i.test(sql)) return sql;
+  const statement = parse(sql);
+  if (statement.kind !== 'createTableAs' && statement.kind !== 'createView') return sql;
+  return `${sql.slice(0, statement.tail?.span.start ?? statement.span.end)} WITH NO DATA`;
+}
+
+function textOf(text: string, { span }: ScannedStatement): string {
+  return text.slice(span.start, span.end);
+}

@@ -1,0 +1,44 @@
+import { readCatalog, type ServerCatalog } from '../catalog/read-catalog.ts';
+import { queryValue, type Session } from '../catalog/session.ts';
+import { SqlError, type Statement } from '../grammar/index.ts';
+import { repairs } from '../migrations/definitions.ts';
+import { runOperation } from '../migrations/run-operation.ts';
+import { translate } from '../translator/index.ts';
+import type { TranslateOptions, Translation } from '../translator/translation.ts';
+import { errorMapper } from './errors.ts';
+import { guardFor } from './guard.ts';
+import type { Translated } from './translation-cache.ts';
+
+/** Translates a statement against the catalog as the session sees it now. */
+export async function translateStatement(
+  statement: Statement,
+  session: Session,
+  options: TranslateOptions,
+): Promise<[Translated, Translation]> {
+  const catalog = await readSoundCatalog(session, statement);
+  const translation = translate(statement, catalog, options);
+  const { sql, warnings } = translation;
+  const { fingerprint } = catalog;
+  const mapError = errorMapper(options.source, translation);
+  return [
+    { rewrite: { kind: 'rewrite', sql, warnings, guard: guardFor(fingerprint), mapError }, fingerprint },
+    translation,
+  ];
+}
+
+export async function isFresh({ fingerprint }: Translated, session: Session): Promise<boolean> {
+  return (await queryValue(session, fingerprint.sql)) === fingerprint.value;
+}
+
+async function readSoundCatalog(session: Session, statement: Statement): Promise<ServerCatalog> {
+  let catalog = await readCatalog(session, statement);
+  for (const repair of repairs) {
+    const operation = repair(catalog);
+    if (!operation) continue;
+    await runOperation(operation, session, () => {
+      throw new SqlError('XX000', 'a repair cannot run a statement for the client');
+    });
+    catalog = await readCatalog(session, statement);
+  }
+  return catalog;
+}
