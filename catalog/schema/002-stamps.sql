@@ -105,21 +105,26 @@ BEGIN
   FROM atsql.transaction t WHERE t.ctid = transaction_row AND t.xact = pg_current_xact_id() AND t.started = now();
 END $$;
 
+-- A store's function is another role's, and must not run with its caller's rights. pg_proc would not do for this
+-- test, since it shows the function as of the snapshot.
+CREATE FUNCTION atsql.require_definer(routine regprocedure, header text) RETURNS void
+LANGUAGE plpgsql STABLE SET quote_all_identifiers = off AS $$
+BEGIN
+  IF starts_with(pg_get_functiondef(routine), format(E'CREATE OR REPLACE FUNCTION %s\n LANGUAGE plpgsql\n SECURITY DEFINER\n', header)) THEN
+    RETURN;
+  END IF;
+  RAISE object_not_in_prerequisite_state USING MESSAGE = format('function %s is not as atsql made it', routine);
+END $$;
+
 -- Returns the new places of the entries.
-CREATE FUNCTION atsql.seal_store(store text, transaction_row tid) RETURNS text
-LANGUAGE plpgsql SET quote_all_identifiers = off AS $$
+CREATE FUNCTION atsql.seal_store(store text, transaction_row tid) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
   seal regprocedure := to_regprocedure(format('%I.seal(tid)', store));
   places text;
 BEGIN
   -- The transaction may have dropped the history since.
   IF seal IS NULL THEN RETURN NULL; END IF;
-  -- The function is another role's, and must not run with our rights. pg_proc would show it as of the snapshot.
-  IF NOT starts_with(pg_get_functiondef(seal), format(
-    E'CREATE OR REPLACE FUNCTION %I.seal(transaction_row tid)\n RETURNS text\n LANGUAGE plpgsql\n SECURITY DEFINER\n', store
-  )) THEN
-    RAISE object_not_in_prerequisite_state USING MESSAGE = format('schema "%s" does not hold a history', store);
-  END IF;
+  PERFORM atsql.require_definer(seal, store || E'.seal(transaction_row tid)\n RETURNS text');
   EXECUTE format('SELECT %I.seal($1)', store) INTO places USING transaction_row;
   RETURN places;
 END $$;

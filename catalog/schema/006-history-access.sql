@@ -95,8 +95,8 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET check_function_bodies
 DECLARE
   relation regclass := atsql.table_of(store);
   layout atsql.history_layout := atsql.layout_of(store);
-  definition text := 'CREATE OR REPLACE FUNCTION %I.%I(%1$I.entries) RETURNS boolean LANGUAGE plpgsql STABLE
-    SET search_path = pg_catalog, %s pg_temp SET plan_cache_mode = force_generic_plan SET standard_conforming_strings = on AS %L';
+  definition text := 'CREATE OR REPLACE FUNCTION %1$I.%2$I(%1$I.entries) RETURNS boolean LANGUAGE plpgsql STABLE
+    SET search_path = pg_catalog, %3$s pg_temp SET plan_cache_mode = force_generic_plan SET standard_conforming_strings = on AS %4$L';
   -- Our text names everything in full, but the functions that a policy calls may count on the usual path.
   usual_path text := (
     SELECT format('%s, public,', c.relnamespace::regnamespace) FROM pg_class c
@@ -177,10 +177,10 @@ BEGIN
 
   IF layout.key = '{}' THEN
     entries := $sql$
-      SELECT e.*, e.operation AS shown_operation, true AS is_visible FROM {{store}}.entries e WHERE {{store}}.is_visible(e)$sql$;
+      SELECT {{carried}}, e.operation, true AS is_visible FROM {{store}}.entries e WHERE {{store}}.is_visible(e)$sql$;
   ELSE
     entries := $sql$
-      SELECT e.*, CASE WHEN seen.is_visible THEN 'u' ELSE 'i' END::"char" AS shown_operation, seen.is_visible
+      SELECT {{carried}}, CASE WHEN seen.is_visible THEN 'u' ELSE 'i' END::"char" AS operation, seen.is_visible
       FROM {{store}}.entries e, LATERAL (SELECT e.operation <> 'i' AND {{store}}.is_visible(e) AS is_visible OFFSET 0) seen
       WHERE seen.is_visible OR coalesce(
         (
@@ -192,9 +192,10 @@ BEGIN
   END IF;
   EXECUTE atsql.fill($sql$
     CREATE OR REPLACE VIEW {{store}}.permitted WITH (security_barrier) AS
-    SELECT e.ended, e.shown_operation AS operation, e.db_user, e.actor, e.reason {{slots}}
+    SELECT e.ended, e.operation, e.db_user, e.actor, e.reason {{slots}}
     FROM ($sql$ || entries || $sql$) e WHERE {{gate}} AND {{store}}.require_followed()$sql$,
     'store', store, 'slots', atsql.exposed_slots(store, 'permitted'), 'gate', format(gate, layout.policies),
+    'carried', concat('e.ended, e.db_user, e.actor, e.reason, ', atsql.slot_list(atsql.slots_of(layout.columns), 'e.c%s')),
     'same_key', (
       SELECT string_agg(format('next.c%1$s %2$s e.c%1$s', c.slot, atsql.equality_of(c)), ' AND ')
       FROM unnest(layout.columns) c WHERE c.slot = ANY (layout.key)
