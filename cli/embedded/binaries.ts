@@ -78,16 +78,13 @@ function copyToTemporary(root: string): string {
     verbatimSymlinks: true,
   });
   linkLibraries(copy);
-  openToAll(copy);
+  // Root's umask may be strict.
+  for (const entry of treeOf(copy)) chmodSync(entry, 0o755);
   return copy;
 }
 
-/** Undoes a strict umask. */
-function openToAll(directory: string): void {
-  chmodSync(directory, 0o755);
-  for (const entry of readdirSync(directory, { withFileTypes: true })) {
-    const child = path.join(directory, entry.name);
-    if (entry.isDirectory()) openToAll(child);
-    else if (entry.isFile()) chmodSync(child, 0o755);
-  }
+/** A directory and everything under it. */
+export function treeOf(directory: string): string[] {
+  const entries = readdirSync(directory, { recursive: true, encoding: 'utf8' });
+  return [directory, ...entries.map((entry) => path.join(directory, entry))];
 }

@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { type Binaries, serverAccount, serverCanReach } from './binaries.ts';
+import { type Binaries, serverAccount, serverCanReach, treeOf } from './binaries.ts';
 
 export type Settings = Readonly<Record<string, string | number>>;
 
@@ -35,7 +35,7 @@ export class Cluster {
   }
 
   /** The directory appears whole or not at all, so an interrupted or racing `create` does no harm. */
-  async create(): Promise<void> {
+  async create({ durable = false } = {}): Promise<void> {
     const scratch = fs.mkdtempSync(path.join(tmpdir(), 'atsql-initdb-'));
     const staged = `${this.directory}.${path.basename(scratch)}`;
     try {
@@ -43,6 +43,7 @@ export class Cluster {
       fs.cpSync(path.join(scratch, 'data'), staged, { recursive: true });
       fs.chmodSync(staged, 0o700);
       handToServer(staged);
+      if (durable) flushToDisk(staged);
       fs.renameSync(staged, this.directory);
     } catch (error) {
       if (!this.exists) throw error;
@@ -96,7 +97,9 @@ export class Cluster {
   /** Begins a fast shutdown, which rolls back open transactions. Returns the server's pid, if it was running. */
   signalStop(): number | undefined {
     const pid = this.postmaster()?.pid;
-    if (pid) execFileSync(this.binaries.program('pg_ctl'), ['kill', 'INT', String(pid)], asServer());
+    // Windows has no signals, and pg_ctl stands in for them.
+    if (pid && process.platform === 'win32') execFileSync(this.binaries.program('pg_ctl'), ['kill', 'INT', `${pid}`]);
+    else if (pid) process.kill(pid, 'SIGINT');
     return pid;
   }
 
@@ -111,11 +114,13 @@ export class Cluster {
     handToServer(scratch);
     const data = path.join(scratch, 'data');
     const options = ['--username=postgres', '--auth=scram-sha-256', '--encoding=UTF8', '--locale=C', '--no-sync'];
-    await promisify(execFile)(
-      this.binaries.program('initdb'),
-      [`--pgdata=${data}`, `--pwfile=${passwordFile}`, ...options],
-      asServer(),
-    );
+    const initdb = (...args: string[]): Promise<{ stdout: string }> =>
+      promisify(execFile)(this.binaries.program('initdb'), args, { ...serverAccount, cwd: scratch });
+    // From version 17, case mapping can know Unicode without depending on the system's locales.
+    if ((await initdb('--help')).stdout.includes('--builtin-locale')) {
+      options.push('--locale-provider=builtin', '--builtin-locale=C.UTF-8');
+    }
+    await initdb(`--pgdata=${data}`, `--pwfile=${passwordFile}`, ...options);
     fs.renameSync(passwordFile, path.join(data, PASSWORD_FILE));
   }
 
@@ -143,11 +148,13 @@ export function freePort(): Promise<number> {
 /** Gives a tree to the account that the server runs as. */
 export function handToServer(directory: string): void {
   if (!serverAccount) return;
-  for (const entry of ['', ...fs.readdirSync(directory, { recursive: true, encoding: 'utf8' })]) {
-    fs.lchownSync(path.join(directory, entry), serverAccount.uid, serverAccount.gid);
-  }
+  for (const entry of treeOf(directory)) fs.lchownSync(entry, serverAccount.uid, serverAccount.gid);
 }
 
-function asServer(): { cwd: string; uid?: number; gid?: number } {
-  return { ...serverAccount, cwd: tmpdir() };
+function flushToDisk(directory: string): void {
+  for (const file of treeOf(directory).filter((entry) => fs.statSync(entry).isFile())) {
+    const descriptor = fs.openSync(file, 'r+');
+    fs.fsyncSync(descriptor);
+    fs.closeSync(descriptor);
+  }
 }

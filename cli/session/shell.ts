@@ -1,0 +1,108 @@
+import { createInterface, type Interface } from 'node:readline';
+import { isComplete } from '../../grammar/index.ts';
+import { describeFailure } from '../failure.ts';
+import { ScriptReader } from '../input/script-reader.ts';
+import { singleLine } from '../output/text.ts';
+import { HISTORY_SIZE, History, withLineBreaks } from './history.ts';
+import type { Session } from './session.ts';
+
+const STATUS_MARKS: Readonly<Record<string, string>> = { T: '*', E: '!' };
+
+/** Reads statements from the terminal and runs them, until `\q` or the end of input. */
+export async function runShell(session: Session): Promise<void> {
+  const history = new History();
+  const keyboard = new Keyboard(history, () => void session.cancel());
+  session.standardInput = () => typedData(session, keyboard);
+  console.log('End a statement with ; to run it. \\? lists the commands, and \\q quits.');
+  try {
+    while (!session.finished && !keyboard.ended) {
+      const text = await readEntry(session, keyboard);
+      history.add(text);
+      if (/^(exit|quit)\s*;?$/i.test(text.trim())) return;
+      await session.runScript({ text }).catch((error) => console.error(describeFailure(error)));
+    }
+  } finally {
+    keyboard.close();
+  }
+}
+
+/** Lines up to a whole statement or command. Nothing, if they were given up. */
+async function readEntry(session: Session, keyboard: Keyboard): Promise<string> {
+  const status = await session.transactionStatus().catch((cause) => {
+    throw new Error('the connection to the server was lost', { cause });
+  });
+  const name = singleLine(session.client.database ?? 'atsql');
+  const lines: string[] = [];
+  for (;;) {
+    const line = await keyboard.ask(`${name}${lines.length > 0 ? '-' : '='}${STATUS_MARKS[status] ?? ''}> `);
+    if (line === undefined) return '';
+    if (line.trim() === '\\q' && isComplete(`${lines.join('\n')}\n;`, session.lexical)) return line;
+    const text = [...lines, withLineBreaks(line)].join('\n');
+    if (isComplete(text, session.lexical) || /^\s*(exit|quit)\s*$/i.test(text)) return text;
+    if (new ScriptReader(text).peek(session.lexical)?.kind !== 'statement') return text;
+    lines.push(withLineBreaks(line));
+  }
+}
+
+async function* typedData({ messages }: Session, keyboard: Keyboard): AsyncIterable<Buffer> {
+  await messages.send('Enter the rows, and then \\. on a line by itself.\n');
+  for (let line = await keyboard.ask('>> '); line !== '\\.'; line = await keyboard.ask('>> ')) {
+    if (line === undefined) throw new Error('COPY was given up');
+    yield Buffer.from(`${line}\n`);
+  }
+}
+
+/** The line editor. Lines that are pasted or typed ahead wait their turn. */
+class Keyboard {
+  private readonly editor: Interface;
+  private readonly typedAhead: string[] = [];
+  private readonly recallable: string[] = [];
+  private waiting?: (line: string | undefined) => void;
+  private closed = false;
+
+  constructor(
+    private readonly history: History,
+    interrupt: () => void,
+  ) {
+    const { stdin: input, stdout: output } = process;
+    this.editor = createInterface({ input, output, history: this.recallable, historySize: HISTORY_SIZE });
+    this.editor.on('line', (line) => (this.waiting ? this.answer(line) : this.typedAhead.push(line)));
+    this.editor.on('SIGINT', () => {
+      this.typedAhead.length = 0;
+      if (!this.waiting) return interrupt();
+      this.editor.write(null, { ctrl: true, name: 'e' });
+      output.write('^C\n');
+      this.editor.write(null, { ctrl: true, name: 'u' });
+      this.answer(undefined);
+    });
+    this.editor.on('close', () => {
+      this.closed = true;
+      if (this.waiting) output.write('\n');
+      this.answer(undefined);
+    });
+  }
+
+  get ended(): boolean {
+    return this.closed && this.typedAhead.length === 0;
+  }
+
+  /** Undefined after Ctrl-C or the end of input. */
+  async ask(prompt: string): Promise<string | undefined> {
+    if (this.closed || this.typedAhead.length > 0) return this.typedAhead.shift();
+    // The editor adds single lines to its list, and whole statements are wanted there.
+    this.recallable.splice(0, Infinity, ...this.history.entries);
+    this.editor.setPrompt(prompt);
+    this.editor.prompt(true);
+    return new Promise((resolve) => (this.waiting = resolve));
+  }
+
+  close(): void {
+    this.editor.close();
+  }
+
+  private answer(line: string | undefined): void {
+    const { waiting } = this;
+    this.waiting = undefined;
+    waiting?.(line);
+  }
+}
