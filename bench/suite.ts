@@ -10,6 +10,7 @@ export interface BenchOptions {
   readonly server?: string;
   readonly workload?: string;
   readonly data?: string;
+  readonly only?: string;
   readonly copies: number;
   readonly rounds: number;
 }

@@ -1,0 +1,34 @@
+import path from 'node:path';
+import { Writable } from 'node:stream';
+import type pg from 'pg';
+import { readScript } from '../../cli/input/script.ts';
+import { Output } from '../../cli/output/output.ts';
+import { Session } from '../../cli/session/session.ts';
+
+export const GENERATED_DATA = path.join(import.meta.dirname, 'staff');
+
+const TABLES_WITH_PERIODS = `
+  SELECT format('%I', table_name) AS name FROM information_schema.columns
+  WHERE table_schema = current_schema AND column_name IN ('from_date', 'to_date')
+  GROUP BY table_name HAVING count(*) = 2`;
+
+/** Runs a folder's load.sql and, for more than one copy, its scale.sql. Then declares each (from_date, to_date). */
+export async function loadData(client: pg.Client, folder: string, copies: number): Promise<void> {
+  const silence = new Output(new Writable({ write: (_chunk, _encoding, done) => done() }));
+  const session = await Session.open(client, silence, { format: 'csv' }, silence);
+  const home = process.cwd();
+  // `\copy` names its files from the folder.
+  process.chdir(folder);
+  try {
+    for (const file of copies > 1 ? ['load.sql', 'scale.sql'] : ['load.sql']) {
+      const { name, text } = await readScript(file);
+      await session.runScript({ name, text: text.replaceAll(':copies', String(copies)) });
+    }
+  } finally {
+    process.chdir(home);
+  }
+  for (const { name } of (await client.query(TABLES_WITH_PERIODS)).rows) {
+    await client.query(`ALTER TABLE ${name} ADD VALIDTIME (from_date, to_date)`);
+  }
+  await client.query('VACUUM ANALYZE');
+}

@@ -1,0 +1,60 @@
+// Runs the examples of each page from top to bottom. docs/development.md says how they are written.
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { ROOT } from '../support/command.ts';
+import { type Block, commandsOf, type Example, examplesOf, matches, tidy } from './examples.ts';
+import { Reader, type Result } from './reader.ts';
+
+const UPDATE = Boolean(process.env.UPDATE_DOCS);
+const pages = ['README.md', ...readdirSync(path.join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter((name) =>
+  name.endsWith('.md'),
+);
+
+test.each(pages)('%s', { timeout: 180_000 }, async (name) => {
+  const file = path.join(ROOT, name);
+  let page = readFileSync(file, 'utf8');
+  for (const [, link = ''] of page.matchAll(/\]\((?!\w+:|#)([\w./-]+)(#[\w-]*)?\)/g)) {
+    expect.soft(existsSync(path.resolve(path.dirname(file), link)), `the link to ${link}`).toBe(true);
+  }
+
+  const reader = await Reader.open();
+  const revised: Block[] = [];
+  for (const example of examplesOf(page)) {
+    const block = await check(example, reader, `${name}:${example.line}`);
+    if (block) revised.unshift(block);
+  }
+  if (!UPDATE) return;
+  for (const { start, body } of revised)
+    page = page.slice(0, start) + body + page.slice(page.indexOf('\n```', start - 1) + 1);
+  writeFileSync(file, page);
+});
+
+/** Returns the block that shows the example's output, as it should read. */
+async function check(example: Example, reader: Reader, place: string): Promise<Block | undefined> {
+  const { language, words, body, printed } = example;
+  const file = words.find((word) => word.startsWith('file='));
+  if (file) return void reader.save(file.slice('file='.length), body);
+
+  if (language === 'console') {
+    let transcript = '';
+    for (const { command, printed } of commandsOf(body)) {
+      const shown = command.endsWith(' &') ? { output: printed, failed: false } : undefined;
+      const result = await reader.shell(command);
+      transcript += `$ ${command}\n${compare(printed, shown ?? result, place)}`;
+    }
+    return { ...example, body: transcript };
+  }
+  if (language !== 'sql' && language !== 'ts') return undefined;
+  const result = await (language === 'sql' ? reader.sql(body, words) : reader.typescript(body));
+  if (printed) return { ...printed, body: compare(printed.body, result, place) };
+  expect(result.failed, `${place} failed:\n${result.output}`).toBe(false);
+  return undefined;
+}
+
+function compare(documented: string, { output, failed }: Result, place: string): string {
+  expect(failed && tidy(output) === '', `${place} failed`).toBe(false);
+  if (matches(documented, output)) return documented;
+  if (!UPDATE) expect.soft(tidy(output), place).toBe(tidy(documented));
+  return tidy(output) && `${tidy(output)}\n`;
+}
