@@ -1,4 +1,5 @@
 import type { Query } from '../grammar/index.ts';
+import type { History } from './history.ts';
 
 /** What the server knew about the names in one statement, resolved as that connection resolves them. */
 export interface Catalog {
@@ -46,6 +47,7 @@ export interface Relation {
   readonly rowSecurity: boolean;
   readonly view?: View;
   readonly validTime?: DeclaredValidTime;
+  readonly transactionTime?: History;
 }
 
 export interface View {

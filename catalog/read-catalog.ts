@@ -1,5 +1,6 @@
 import { type DottedName, type Node, type Query, quoteDotted, SqlError } from '../grammar/index.ts';
 import type { Catalog, Routine } from './catalog.ts';
+import { type Histories, readHistories } from './history.ts';
 import { Names } from './names.ts';
 import { type StoredRelation, toRelation, viewParser } from './relations.ts';
 import { answersTo, toRoutine } from './routines.ts';
@@ -26,6 +27,7 @@ export async function readCatalog(session: Session, tree: Node): Promise<ServerC
   return read(session, new Names().addTree(tree), { throughViews: true });
 }
 
+/** It leaves out `transactionTime`. `row.store` tells whether there is one. */
 export async function readRelation(session: Session, name: DottedName): Promise<StoredRelation | undefined> {
   return (await read(session, new Names().addRelation(name), { throughViews: false })).relation(name);
 }
@@ -47,7 +49,14 @@ async function read(session: Session, names: Names, { throughViews = true }): Pr
     for (const row of rows.relations) {
       if (throughViews && row.view && oids.includes(row.oid)) names.addTree(viewQuery(row));
     }
-    if (names.size === asked) return assemble(names, named, rows, viewQuery);
+    if (names.size > asked) continue;
+    const histories = throughViews
+      ? await readHistories(
+          session,
+          rows.relations.filter(({ oid }) => oids.includes(oid)),
+        )
+      : undefined;
+    return assemble(names, named, rows, viewQuery, histories);
   }
 }
 
@@ -56,13 +65,20 @@ function assemble(
   named: readonly DottedName[],
   rows: CatalogRows,
   viewQuery: (row: RelationRow) => Query,
+  histories: Histories | undefined,
 ): ServerCatalog {
   const typeOf = typeLookup(rows.types);
   const rowsByOid = new Map(rows.relations.map((row) => [row.oid, row]));
-  const byOid = new Map(rows.relations.map((row) => [row.oid, toRelation(row, rowsByOid, typeOf, viewQuery)]));
+  const byOid = new Map(
+    rows.relations.map((row) => [
+      row.oid,
+      toRelation(row, rowsByOid, typeOf, viewQuery, histories?.byOid.get(row.oid)),
+    ]),
+  );
   const byName = new Map([...names.relations.keys()].map((name, i) => [name, byOid.get(rows.relationOids[i] ?? 0)]));
   const typeOids = new Map([...names.types.keys()].map((sql, i) => [sql, rows.typeOids[i]]));
   const routines = new Map<string, readonly Routine[]>();
+  const sql = `${names.toSql()}\n${fingerprintSql}`;
   return {
     relation: (name) => byName.get(quoteDotted(name)),
     routines(name) {
@@ -78,8 +94,8 @@ function assemble(
     },
     relations: [...new Set(byName.values())].filter((relation) => relation !== undefined),
     fingerprint: {
-      sql: `${names.toSql()}\n${fingerprintSql}`,
-      value: rows.fingerprint,
+      sql: histories ? `SELECT pg_catalog.concat((${sql}), ${histories.versionSql})` : sql,
+      value: rows.fingerprint + (histories?.version ?? ''),
       relations: named.map(quoteDotted).filter((name) => byName.get(name)),
     },
   };

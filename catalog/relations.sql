@@ -32,6 +32,9 @@ SELECT c.oid::pg_catalog.int8 AS oid,
       WHERE CASE WHEN option_name = 'security_invoker' THEN option_value::boolean END))
   END AS view,
   (SELECT inhparent::pg_catalog.int8 FROM pg_catalog.pg_inherits WHERE inhrelid = c.oid AND c.relispartition) AS parent,
+  -- See schema/003-history-layout.sql.
+  (SELECT store.nspname FROM pg_catalog.pg_statistic_ext JOIN pg_catalog.pg_namespace store ON store.oid = stxnamespace
+   WHERE stxrelid = c.oid AND stxname = 'anchor' AND store.nspname ~ '^atsql_history_[0-9]+$' LIMIT 1) AS store,
   -- See declaration.ts.
   (SELECT pg_catalog.json_build_object('carrier', carrier, 'text', label) FROM (
     SELECT tgname, pg_catalog.encode(tgargs, 'escape')
@@ -42,6 +45,6 @@ SELECT c.oid::pg_catalog.int8 AS oid,
     WHERE c.relkind = 'm' AND indrelid = c.oid AND pg_catalog.starts_with(i.relname, 'atsql_validtime_')
     LIMIT 1
   ) AS found (carrier, label)) AS label
-FROM asked, pg_catalog.pg_class c
+FROM pg_catalog.pg_class c
 JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
-WHERE c.oid = ANY (asked.relations)
+WHERE c.oid = ANY ((SELECT relations FROM asked)::pg_catalog.oid[])

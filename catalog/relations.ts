@@ -1,6 +1,7 @@
 import { parseQuery, type Query, SqlError } from '../grammar/index.ts';
 import type { Attribute, Relation } from './catalog.ts';
 import { declaredValidTime } from './declaration.ts';
+import type { History } from './history.ts';
 import type { RelationRow } from './rows.ts';
 import type { TypeLookup } from './types.ts';
 
@@ -28,6 +29,7 @@ export function toRelation(
   rows: ReadonlyMap<number, RelationRow>,
   typeOf: TypeLookup,
   viewQuery: (row: RelationRow) => Query,
+  transactionTime: History | undefined,
 ): StoredRelation | undefined {
   const kind = KINDS[row.kind];
   if (!kind) return undefined;
@@ -44,6 +46,7 @@ export function toRelation(
   const { oid, schema, name, primaryKey, rowSecurity, owned, view } = row;
   return {
     ...{ oid, schema, name, kind, columns, primaryKey, rowSecurity, row, owned, declaredOn },
+    ...(transactionTime && { transactionTime }),
     ...(view && {
       view: {
         get query() {

@@ -18,6 +18,7 @@ const relation = z.object({
   ),
   view: z.object({ definition: z.string(), readable: z.boolean(), readsAsAnother: z.boolean() }).nullable(),
   parent: z.number().nullable(),
+  store: z.string().nullable(),
   label: z.object({ carrier: z.string(), text: z.string().nullable() }).nullable(),
 });
 

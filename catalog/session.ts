@@ -29,9 +29,9 @@ export function sqlState(error: unknown): string | undefined {
 }
 
 /** Does all of `work` or none of it. A failure leaves the client's transaction, if it has one, usable. */
-export async function atomically<T>(session: Session, work: () => Promise<T>): Promise<T> {
+export async function atomically<T>(session: Session, work: () => Promise<T>, begin = 'BEGIN'): Promise<T> {
   const nested = session.status !== 'idle';
-  await session.query(nested ? 'SAVEPOINT atsql' : 'BEGIN');
+  await session.query(nested ? 'SAVEPOINT atsql' : begin);
   let result: T;
   try {
     result = await work();

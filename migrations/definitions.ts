@@ -17,13 +17,15 @@ import { viewReplacement } from './declared/derived.ts';
 import { dropDeclaredValidTime } from './declared/drop.ts';
 import type { Follower, Operation, Repair, Step, TableStep } from './operation.ts';
 import { onCreated, onExisting } from './targets.ts';
+import { addTransactionTime, dropTransactionTime } from './transaction-time/axis.ts';
+import { alteringHistories, catchUpHistories, historyFollowers } from './transaction-time/follow.ts';
 import { separated, userStatement } from './user-statement.ts';
 
 type TemporalAction = Exclude<AlterAction, Verbatim>;
 
-export const followers: readonly Follower[] = [viewReplacement];
+export const followers: readonly Follower[] = [viewReplacement, ...historyFollowers];
 
-export const repairs: readonly Repair[] = [];
+export const repairs: readonly Repair[] = [catchUpHistories];
 
 export function isDefinition(statement: Statement): statement is Definition {
   return ['createTable', 'alterTable', 'createAssertion', 'createIndex', 'drop'].includes(statement.kind);
@@ -50,10 +52,9 @@ function stepsFor(action: TemporalAction): TableStep[] {
     case 'declaredRange':
       return addDeclaredValidTime(action);
     case 'dropAxis':
-      if (action.axis === 'validtime') return dropDeclaredValidTime(action);
-      throw unsupported('DROP TRANSACTIONTIME', action.span);
+      return action.axis === 'validtime' ? dropDeclaredValidTime(action) : dropTransactionTime(action);
     case 'transactiontime':
-      throw unsupported('TRANSACTIONTIME', action.span);
+      return addTransactionTime(action);
     case 'managedValidtime':
       throw unsupported('managed VALIDTIME', action.span);
     case 'setRetention':
@@ -100,8 +101,10 @@ async function alterTable(alter: AlterTable, session: Session): Promise<Operatio
 
   const plain = alter.actions.filter(isPlain);
   const head = `ALTER ${relationType} ${alter.only ? 'ONLY ' : ''}${quoteDotted(name)} `;
-  const alterPlain: Step = async () => (plain.length > 0 ? [userStatement([head, ...separated(plain, ', ')])] : []);
-  return { ...operation, steps: [...onExisting(name, drops), alterPlain, ...onExisting(name, additions)] };
+  const alterPlain: Step = async () => [userStatement([head, ...separated(plain, ', ')])];
+  const texts = plain.map(({ text }) => text);
+  const changes = plain.length > 0 ? alteringHistories([name], texts, alterPlain) : [];
+  return { ...operation, steps: [...onExisting(name, drops), ...changes, ...onExisting(name, additions)] };
 }
 
 function isPlain(action: AlterAction): action is Verbatim {

@@ -10,6 +10,9 @@ const LONGEST_PAUSE_MS = 1000;
 /** The server cannot see a deadlock in which we take turns at waiting, so without a timeout of the user's we stop here. */
 const DEFAULT_PATIENCE_MS = 60_000;
 
+/** Whatever the session's default, a step must see what committed while it waited for a lock. */
+const BEGIN = 'BEGIN ISOLATION LEVEL READ COMMITTED';
+
 const LOCK_NOT_AVAILABLE = '55P03';
 const DEADLOCK = '40P01';
 const INSUFFICIENT_PRIVILEGE = '42501';
@@ -24,7 +27,7 @@ export async function runOperation(operation: Operation, session: Session, relay
   for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
     try {
       const [held, notices] = holdingNotices(session);
-      const tag = await atomically(session, () => attempt(operation, held, relay, patience));
+      const tag = await atomically(session, () => attempt(operation, held, relay, patience), BEGIN);
       for (const notice of notices) session.notify(notice);
       return tag;
     } catch (error) {

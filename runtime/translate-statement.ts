@@ -33,7 +33,7 @@ export async function isFresh({ fingerprint }: Translated, session: Session): Pr
 async function readSoundCatalog(session: Session, statement: Statement): Promise<ServerCatalog> {
   let catalog = await readCatalog(session, statement);
   for (const repair of repairs) {
-    const operation = repair(catalog);
+    const operation = repair(catalog, session);
     if (!operation) continue;
     await runOperation(operation, session, () => {
       throw new SqlError('XX000', 'a repair cannot run a statement for the client');

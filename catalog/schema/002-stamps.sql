@@ -85,15 +85,12 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
   stamp := greatest(now(), least(stamp, clock_timestamp()));
   IF octet_length(places) > 16 * 1024 * 1024 THEN places := NULL; END IF;
-  IF coalesce(current_setting('atsql.last_batch', true), '') = '' THEN
-    IF hashtext(pg_current_xact_id()::text) % 1024 = 0 THEN PERFORM atsql.forget_transactions(); END IF;
-    IF NOT awaits_checks THEN
-      INSERT INTO atsql.transaction VALUES (pg_current_xact_id(), now(), stamp, jsonb_build_object(store, places), false)
-      ON CONFLICT DO NOTHING;
-      IF FOUND THEN RETURN true; END IF;
-    END IF;
+  IF NOT awaits_checks AND coalesce(current_setting('atsql.last_batch', true), '') = '' THEN
+    INSERT INTO atsql.transaction VALUES (pg_current_xact_id(), now(), stamp, jsonb_build_object(store, places), false)
+    ON CONFLICT DO NOTHING;
   END IF;
-  PERFORM atsql.append_batch(store, stamp, places, awaits_checks, false);
+  IF NOT FOUND THEN PERFORM atsql.append_batch(store, stamp, places, awaits_checks, false); END IF;
+  IF date_part('microseconds', stamp)::integer % 1009 = 0 THEN PERFORM atsql.forget_transactions(); END IF;
   RETURN true;
 END $$;
 

@@ -41,6 +41,8 @@ CREATE TYPE atsql.history_layout AS (
   policies text,
   -- Digests from before this were taken of other columns.
   reshaped timestamptz,
+  -- Tables that were found without our triggers, and may have been written meanwhile.
+  gaps text[],
   -- The owner has accepted what escaped recording before this.
   accepted timestamptz
 );

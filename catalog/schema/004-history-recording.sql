@@ -62,61 +62,70 @@ BEGIN
   );
 END $$;
 
--- The statement that records the rows before (`o`) and after (`n`) one of the user's. It returns how many entries it
--- made, and their places if sealing will need them. `stamp` is SQL for the stamp.
+-- SQL for whether `o` and `n` have one key. Arrays compare by their elements' own equality, whichever schema it is in.
+CREATE FUNCTION atsql.same_key_sql(columns atsql.history_column[], key integer[]) RETURNS text STABLE
+RETURN (
+  SELECT string_agg(format(
+    CASE WHEN t.typnamespace = 'pg_catalog'::regnamespace THEN 'o.c%1$s = n.c%1$s' ELSE 'ARRAY[o.c%1$s] = ARRAY[n.c%1$s]' END, c.slot
+  ), ' AND ')
+  FROM unnest(columns) c JOIN pg_type t ON t.oid = c.stored::regtype WHERE c.slot = ANY (key)
+);
+
+-- The statement that records the rows before (`o`) and after (`n`) one of the user's. `stamp` is SQL for the stamp.
+--
+-- `ONE UPDATE` does nothing unless one row has changed and kept its key. It starts up in half the time of `UPDATE`.
 CREATE FUNCTION atsql.recording_sql(store text, operation text, stamp text, old_rows text DEFAULT 'old_rows') RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   layout atsql.history_layout := atsql.layout_of(store);
   columns atsql.history_column[] := atsql.columns_of(store);
   key integer[] := CASE WHEN atsql.key_holds(atsql.table_of(store), layout, columns) THEN layout.key ELSE '{}' END;
-  slots integer[] := ARRAY(SELECT c.slot FROM unnest(columns) c WHERE atsql.fits(layout, c));
-  targets text[] := ARRAY(SELECT 'c' || slot FROM unnest(slots) slot) || 'overflow'::text;
+  targets text[] := ARRAY(SELECT 'c' || c.slot FROM unnest(columns) c WHERE atsql.fits(layout, c)) || 'overflow'::text;
   marked text[] := CASE WHEN key = '{}' THEN targets ELSE ARRAY(SELECT 'c' || slot FROM unnest(key) slot) END;
+  compared integer[] := ARRAY(SELECT c.slot FROM unnest(columns) c WHERE NOT c.ignored OR c.slot = ANY (key));
   entry text := atsql.entry_sql(store, layout, columns, key);
-  -- The digest of no row. It differs from one shape to the next, as all other digests do.
-  nothing text := format('%L::bytea', '\x' || left(md.digest, 6)) FROM encode(atsql.digest(entry), 'hex') md (digest);
-  same_row text;
   changes text;
 BEGIN
-  IF operation = 'INSERT' THEN
-    targets := marked;
-    changes := format($sql$'i', %s, n.digest, n.%s
-        FROM (SELECT %s FROM new_rows r) n$sql$, nothing, array_to_string(targets, ', n.'), entry);
-  ELSIF operation = 'DELETE' THEN
-    changes := format($sql$'d', o.digest, %s, o.%s
-        FROM (SELECT %s FROM %s r) o$sql$, nothing, array_to_string(targets, ', o.'), entry, old_rows);
-  ELSE
-    IF key = '{}' THEN
-      entry := format('%s, row_number() OVER (PARTITION BY %s) AS copy', entry, atsql.digest_sql(columns, key));
-      same_row := 'o.digest = n.digest AND o.copy = n.copy';
-    ELSE
-      -- Arrays compare by their elements' own equality, whichever schema it is in.
-      SELECT string_agg(format(
-        CASE WHEN t.typnamespace = 'pg_catalog'::regnamespace THEN 'o.c%1$s = n.c%1$s' ELSE 'ARRAY[o.c%1$s] = ARRAY[n.c%1$s]' END, c.slot
-      ), ' AND ') INTO same_row
-      FROM unnest(columns) c JOIN pg_type t ON t.oid = c.stored::regtype WHERE c.slot = ANY (key);
-    END IF;
-    changes := atsql.fill($sql$CASE WHEN o.digest IS NULL THEN 'i' WHEN n.digest IS NULL THEN 'd' ELSE 'u' END::"char",
-          coalesce(o.digest, {{nothing}}), coalesce(n.digest, {{nothing}}), {{values}}
-        FROM (SELECT {{entry}} FROM old_rows r) o
-        FULL JOIN (SELECT {{entry}} FROM new_rows r) n ON {{same_row}}
-        WHERE o.digest IS DISTINCT FROM n.digest$sql$,
-      'nothing', nothing, 'entry', entry, 'same_row', same_row, 'values', array_to_string(ARRAY(
-        SELECT format(CASE WHEN target = ANY (marked) THEN 'coalesce(o.%1$s, n.%1$s)' ELSE 'o.%s' END, target) FROM unnest(targets) target
-      ), ', '));
+  IF operation = 'INSERT' THEN targets := marked; END IF;
+  IF operation = 'UPDATE' AND key = '{}' THEN
+    entry := format('%s, row_number() OVER (PARTITION BY %s) AS copy', entry, atsql.digest_sql(columns, key));
   END IF;
+  changes := CASE operation
+    WHEN 'INSERT' THEN $sql$'i', {{nothing}}, n.digest, {{new_values}}
+      FROM (SELECT {{entry}} FROM new_rows r) n$sql$
+    WHEN 'DELETE' THEN $sql$'d', o.digest, {{nothing}}, {{old_values}}
+      FROM (SELECT {{entry}} FROM {{old_rows}} r) o$sql$
+    WHEN 'ONE UPDATE' THEN $sql$'u', o.digest, n.digest, {{old_values}}
+      FROM (SELECT {{entry}} FROM old_rows r) o, (SELECT {{entry}} FROM new_rows r) n
+      WHERE NOT EXISTS (SELECT FROM old_rows OFFSET 1) AND {{same_row}} AND ROW({{old_row}})::record *<> ROW({{new_row}})::record$sql$
+    ELSE $sql$CASE WHEN o.digest IS NULL THEN 'i' WHEN n.digest IS NULL THEN 'd' ELSE 'u' END::"char",
+        coalesce(o.digest, {{nothing}}), coalesce(n.digest, {{nothing}}), {{either_values}}
+      FROM (SELECT {{entry}} FROM old_rows r) o
+      FULL JOIN (SELECT {{entry}} FROM new_rows r) n ON {{same_row}}
+      WHERE o.digest IS DISTINCT FROM n.digest$sql$
+  END;
   RETURN atsql.fill($sql$
-      WITH written AS (
-        INSERT INTO {{store}}.entries (ended, xact, db_user, actor, reason, operation, old_digest, new_digest, {{targets}})
-        SELECT {{stamp}}, pg_current_xact_id(), atsql.acting_user(), atsql.audit_setting('atsql.actor'), atsql.audit_setting('atsql.reason'),
-          {{changes}}
-        RETURNING ctid
-      )
-      SELECT count(*), string_agg(ctid::text, ' ') FILTER (WHERE current_setting('transaction_isolation') = 'serializable')
-      FROM written$sql$,
-    'store', store, 'targets', array_to_string(targets, ', '), 'stamp', stamp, 'changes', changes);
+      INSERT INTO {{store}}.entries (ended, xact, db_user, actor, reason, operation, old_digest, new_digest, {{targets}})
+      SELECT {{stamp}}, pg_current_xact_id(), atsql.acting_user(), atsql.audit_setting('atsql.actor'), atsql.audit_setting('atsql.reason'),
+        $sql$ || changes,
+    'store', store, 'stamp', stamp, 'entry', entry, 'old_rows', old_rows, 'targets', array_to_string(targets, ', '),
+    -- The digest of no row. It differs from one shape of the table to the next, as all other digests do.
+    'nothing', format($sql$decode(%L, 'hex')$sql$, left(encode(atsql.digest(atsql.entry_sql(store, layout, columns, key)), 'hex'), 6)),
+    'same_row', coalesce(atsql.same_key_sql(columns, key), 'o.digest = n.digest AND o.copy = n.copy'),
+    'old_row', atsql.slot_list(compared, 'o.c%s'), 'new_row', atsql.slot_list(compared, 'n.c%s'),
+    'old_values', 'o.' || array_to_string(targets, ', o.'), 'new_values', 'n.' || array_to_string(targets, ', n.'),
+    'either_values', array_to_string(ARRAY(
+      SELECT format(CASE WHEN target = ANY (marked) THEN 'coalesce(o.%1$s, n.%1$s)' ELSE 'o.%s' END, target) FROM unnest(targets) target
+    ), ', ')
+  );
 END $$;
+
+-- Makes a recording statement say whether it wrote entries and, if sealing will need that, where.
+CREATE FUNCTION atsql.with_places(recording text) RETURNS text IMMUTABLE
+RETURN format($sql$
+      WITH written AS (%s RETURNING ctid)
+      SELECT count(*) > 0, string_agg(ctid::text, ' ') FILTER (WHERE current_setting('transaction_isolation') = 'serializable')
+      FROM written$sql$, recording);
 
 -- TRUNCATE fires on every table that it empties, so each answers for its own rows, and for those of partitions
 -- that have no triggers yet.
@@ -190,15 +199,20 @@ END $$;
 CREATE FUNCTION atsql.define_recording(store text) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $define$
 DECLARE
+  layout atsql.history_layout := atsql.layout_of(store);
+  on_update text := atsql.recording_sql(store, 'UPDATE', 'stamp');
+  on_insert text := atsql.recording_sql(store, 'INSERT', 'stamp');
+  on_delete text := atsql.recording_sql(store, 'DELETE', 'stamp');
   prints_one_way boolean := NOT EXISTS (
-    SELECT FROM unnest((atsql.layout_of(store)).columns) c
+    SELECT FROM unnest(layout.columns) c
     WHERE rtrim(c.stored, '[]') <> ALL ('{smallint,integer,bigint,numeric,boolean,text,character varying,bpchar,uuid,json,jsonb}')
   );
   settings text := (SELECT string_agg(format('SET %s = %L', s.name, s.value), ' ') FROM atsql.output_settings() s);
 BEGIN
   EXECUTE format(
     'CREATE OR REPLACE FUNCTION %I.record() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER
-     SET search_path = pg_catalog, pg_temp SET enable_hashjoin = off SET jit = off %s AS %L',
+     SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan SET enable_hashjoin = off SET jit = off
+     %s AS %L',
     store, CASE WHEN NOT prints_one_way THEN settings END, atsql.fill($body$
 #variable_conflict use_variable
 DECLARE
@@ -207,34 +221,47 @@ DECLARE
     THEN atsql.plan_writes('{{store}}')
   END;
   stamp timestamptz;
-  entry_count bigint;
+  wrote boolean;
   places text;
   settings jsonb;
-  is_noted boolean;
 BEGIN
-  IF TG_OP = 'TRUNCATE' THEN PERFORM pg_current_xact_id(); END IF;
-  IF plan.is_unchanged IS NULL OR pg_current_xact_id_if_assigned() IS NULL THEN RETURN NULL; END IF;
-  stamp := greatest(clock_timestamp(), now());
+  -- The id comes before the stamp. A transaction without one has changed nothing.
+  stamp := CASE WHEN CASE TG_OP WHEN 'TRUNCATE' THEN pg_current_xact_id() ELSE pg_current_xact_id_if_assigned() END IS NOT NULL
+    THEN greatest(clock_timestamp(), now()) END;
 
-  IF TG_OP = 'TRUNCATE' OR NOT plan.is_unchanged THEN
+  IF stamp IS NULL OR plan.is_unchanged IS NULL THEN
+    RETURN NULL;
+  ELSIF TG_OP = 'TRUNCATE' OR NOT plan.is_unchanged THEN
     settings := atsql.swap_settings((SELECT jsonb_object_agg(s.name, s.value) FROM atsql.output_settings() s));
-    EXECUTE CASE
+    EXECUTE atsql.with_places(CASE
       WHEN TG_OP = 'TRUNCATE' THEN atsql.truncation_sql('{{store}}', TG_RELID)
       ELSE coalesce(plan.statements ->> TG_OP, atsql.recording_sql('{{store}}', TG_OP, '$1'))
-    END INTO entry_count, places USING stamp;
+    END) INTO wrote, places USING stamp;
     PERFORM atsql.swap_settings(settings);
-  ELSIF TG_OP = 'UPDATE' THEN{{update}} INTO entry_count, places;
-  ELSIF TG_OP = 'INSERT' THEN{{insert}} INTO entry_count, places;
-  ELSE{{delete}} INTO entry_count, places;
+  ELSIF current_setting('transaction_isolation') = 'serializable' THEN
+    IF TG_OP = 'UPDATE' THEN{{update_with_places}} INTO wrote, places;
+    ELSIF TG_OP = 'INSERT' THEN{{insert_with_places}} INTO wrote, places;
+    ELSE{{delete_with_places}} INTO wrote, places;
+    END IF;
+  ELSE
+    IF TG_OP = 'UPDATE' THEN{{one_update}}
+      IF NOT FOUND THEN{{update}};
+      END IF;
+    ELSIF TG_OP = 'INSERT' THEN{{insert}};
+    ELSE{{delete}};
+    END IF;
+    wrote := FOUND;
   END IF;
 
-  IF entry_count > 0 THEN is_noted := atsql.note_entries('{{store}}', stamp, places, plan.awaits_checks); END IF;
+  -- An assignment calls a function in less time than PERFORM does.
+  wrote := CASE WHEN wrote THEN atsql.note_entries('{{store}}', stamp, places, plan.awaits_checks) END;
   RETURN NULL;
 END $body$,
       'store', store,
-      'update', atsql.recording_sql(store, 'UPDATE', 'stamp'),
-      'insert', atsql.recording_sql(store, 'INSERT', 'stamp'),
-      'delete', atsql.recording_sql(store, 'DELETE', 'stamp')
+      'one_update', CASE WHEN layout.key = '{}' THEN '' ELSE atsql.recording_sql(store, 'ONE UPDATE', 'stamp') || ';' END,
+      'update', on_update, 'update_with_places', atsql.with_places(on_update),
+      'insert', on_insert, 'insert_with_places', atsql.with_places(on_insert),
+      'delete', on_delete, 'delete_with_places', atsql.with_places(on_delete)
     )
   );
 END $define$;

@@ -41,6 +41,7 @@ END $$;
 CREATE FUNCTION atsql.refuse_unfollowed(relation regclass) RETURNS void
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
+  PERFORM atsql.require_followable(atsql.store_of(relation), '{}');
   RAISE object_not_in_prerequisite_state USING
     MESSAGE = format('the history of table "%s" has not yet followed a change to the table', atsql.name_of(relation)),
     HINT = format('Run SELECT atsql.follow(%L) on the primary, in a READ COMMITTED transaction that may write.', relation);

@@ -54,17 +54,47 @@ BEGIN
   );
 END $$;
 
-CREATE FUNCTION atsql.refuse_conversion(store text, column_name text, detail text) RETURNS void LANGUAGE plpgsql AS $$
+CREATE FUNCTION atsql.type_for_people(held atsql.history_column) RETURNS text STABLE
+RETURN CASE
+  WHEN (held).labels IS NULL THEN coalesce(format_type(to_regtype((held).stored), (held).modifier), (held).type)
+  ELSE format('%s (%s)', (held).type, array_to_string((held).labels, ', '))
+END;
+
+CREATE FUNCTION atsql.refuse_conversion(relation regclass, old atsql.history_column, live atsql.history_column) RETURNS void
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 BEGIN
   RAISE object_not_in_prerequisite_state USING
-    MESSAGE = format(
-      'the history of table "%s" needs a conversion for the new type of column "%s"', atsql.name_of(atsql.table_of(store)), column_name
-    ),
-    DETAIL = detail,
+    MESSAGE = format('the history of table "%s" needs a conversion for the new type of column "%s"', atsql.name_of(relation), live.name),
+    DETAIL = format('It was %s, and is now %s.', atsql.type_for_people(old), atsql.type_for_people(live)),
     HINT = format(
       'The table''s owner can give one, as in a USING clause: SELECT atsql.follow(%L, %L).',
-      atsql.table_of(store), jsonb_build_object(column_name, 'expression')
+      relation, jsonb_build_object(live.name, 'expression')
     );
+END $$;
+
+-- Fails if DDL has left a history where it cannot follow by itself.
+CREATE FUNCTION atsql.require_followable(store text, conversions jsonb) RETURNS void
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  relation regclass := atsql.table_of(store);
+  layout atsql.history_layout := atsql.layout_of(store);
+  pair record;
+BEGIN
+  FOR pair IN
+    SELECT old, live FROM unnest(layout.columns) old LEFT JOIN unnest(atsql.columns_of(store)) live USING (slot)
+    WHERE NOT coalesce(conversions ? live.name, false)
+  LOOP
+    IF (pair.live).slot IS NULL AND (pair.old).slot = ANY (layout.key) THEN
+      RAISE object_not_in_prerequisite_state USING
+        MESSAGE = format('the history of table "%s" cannot follow the loss of key column "%s"', atsql.name_of(relation), (pair.old).name),
+        DETAIL = 'The column was dropped without atsql, and nothing else ties the rows to their past.',
+        HINT = format('Copy what you need from %s.entries, then drop and add transaction time.', store);
+    END IF;
+    -- A type that was renamed has left its old name free.
+    IF atsql.widening_sql('value', pair.old, pair.live) IS NULL AND (pair.live).slot IS NOT NULL AND to_regtype((pair.old).stored) IS NOT NULL THEN
+      PERFORM atsql.refuse_conversion(relation, pair.old, pair.live);
+    END IF;
+  END LOOP;
 END $$;
 
 -- One of the table's columns, and the slot that it is to have.
@@ -128,7 +158,8 @@ BEGIN
   RETURN replaced;
 END $$;
 
--- The SET list that fills the slots of one shape's entries. `conversions` has the owner's SQL, by column name.
+-- The SET list that fills the slots of one shape's entries. `conversions` has the owner's SQL by column name, or
+-- null where the owner asks for a plain assignment.
 CREATE FUNCTION atsql.assignments_of(store text, moves atsql.column_move[], sources atsql.value_source[], conversions jsonb)
 RETURNS text[] LANGUAGE plpgsql AS $$
 DECLARE
@@ -141,20 +172,14 @@ DECLARE
 BEGIN
   FOR item IN SELECT s.*, m.live FROM unnest(sources) s JOIN unnest(moves) m USING (target) LOOP
     CONTINUE WHEN NOT item.in_overflow AND (item.held).slot = item.target;
-    IF conversions ? (item.live).name AND NOT (item.in_overflow AND (item.held).type = (item.live).type) THEN
+    IF conversions ->> (item.live).name IS NOT NULL AND NOT (item.in_overflow AND (item.held).type = (item.live).type) THEN
       value := format(E'(SELECT %s\n FROM %s)', conversions ->> (item.live).name, old_row);
+    ELSIF conversions ? (item.live).name THEN
+      value := item.value;
     ELSE
       value := atsql.widening_sql(item.value, item.held, item.live);
     END IF;
-    IF value IS NULL THEN
-      PERFORM atsql.refuse_conversion(store, (item.live).name, format(
-        'It was %s, and is now %s.',
-        CASE WHEN (item.held).labels IS NULL THEN format_type((item.held).stored::regtype, (item.held).modifier)
-             ELSE (item.held).type || ' ' || (item.held).labels::text END,
-        CASE WHEN (item.live).labels IS NULL THEN format_type((item.live).stored::regtype, (item.live).modifier)
-             ELSE (item.live).type || ' ' || (item.live).labels::text END
-      ));
-    END IF;
+    IF value IS NULL THEN PERFORM atsql.refuse_conversion(atsql.table_of(store), item.held, item.live); END IF;
     -- Only the enum itself can say whether a text is one of its labels.
     IF (item.live).labels IS NOT NULL THEN value := format('CASE WHEN num_nulls(%s) = 0 THEN (%1$s)::%s END', value, (item.live).type); END IF;
     assignments := array_append(assignments, format('c%s = %s', item.target, value));

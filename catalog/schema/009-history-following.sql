@@ -79,21 +79,16 @@ END $$;
 CREATE FUNCTION atsql.loses_key(store text, layout atsql.history_layout, columns atsql.history_column[], conversions jsonb)
 RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 DECLARE
-  relation regclass := atsql.table_of(store);
-  dropped text := (SELECT min(c.name) FROM unnest(layout.columns) c WHERE c.slot = ANY (layout.key) AND c.slot <> ALL (array_remove(atsql.slots_of(columns), NULL)));
   wrote_without_key boolean;
 BEGIN
-  IF dropped IS NOT NULL THEN
-    RAISE object_not_in_prerequisite_state USING
-      MESSAGE = format('the history of table "%s" cannot follow the loss of key column "%s"', atsql.name_of(relation), dropped),
-      DETAIL = 'The column was dropped without atsql, and nothing else ties the rows to their past.',
-      HINT = format('Copy what you need from %s.entries, then drop and add transaction time.', store);
-  END IF;
   EXECUTE format($sql$SELECT EXISTS (SELECT FROM %I.entries WHERE overflow IS NOT NULL AND overflow ->> 'keyless' = 'true')$sql$, store)
   INTO wrote_without_key;
-  RETURN wrote_without_key OR layout.key <> atsql.primary_key_of(relation, columns) OR EXISTS (
+  RETURN wrote_without_key OR layout.key <> atsql.primary_key_of(atsql.table_of(store), columns) OR EXISTS (
     SELECT FROM unnest(layout.columns) old JOIN unnest(columns) live USING (slot)
-    WHERE slot = ANY (layout.key) AND (conversions ? live.name OR old.collation_name IS DISTINCT FROM live.collation_name)
+    WHERE slot = ANY (layout.key) AND (
+      conversions ->> live.name IS NOT NULL OR atsql.widening_sql('value', old, live) IS NULL
+      OR old.collation_name IS DISTINCT FROM live.collation_name
+    )
   );
 END $$;
 
@@ -112,7 +107,7 @@ DECLARE
 BEGIN
   FOREACH live IN ARRAY columns LOOP
     move := ROW(live, live.slot);
-    IF conversions ? live.name OR NOT EXISTS (
+    IF conversions ->> live.name IS NOT NULL OR NOT EXISTS (
       SELECT FROM unnest(layout.columns) old
       WHERE old.slot = live.slot AND atsql.reads_as(old, live) AND (old.stored <> 'numeric' OR old.modifier = live.modifier)
     ) THEN
@@ -192,18 +187,44 @@ BEGIN
   FOREACH statement IN ARRAY ARRAY(SELECT t.definition FROM atsql.missing_triggers(store) t) LOOP EXECUTE statement; END LOOP;
 END $define$;
 
+-- Installing triggers must not hide that they were missing. A partition is in the clear if each of its rows has an
+-- entry, as those written through its parent do.
+CREATE FUNCTION atsql.gaps_of(store text, layout atsql.history_layout) RETURNS SETOF text LANGUAGE plpgsql AS $$
+DECLARE
+  member regclass;
+  is_gap boolean;
+BEGIN
+  FOR member IN SELECT DISTINCT t.member FROM atsql.missing_triggers(store) t LOOP
+    EXECUTE format(
+      'SELECT EXISTS (SELECT FROM (SELECT %s FROM ONLY %s r) n WHERE NOT EXISTS (SELECT FROM %I.entries o WHERE %s))',
+      atsql.entry_sql(store, layout, layout.columns, layout.key), member, store,
+      coalesce(atsql.same_key_sql(layout.columns, layout.key), 'o.new_digest = n.digest')
+    ) INTO is_gap;
+    IF is_gap OR member = atsql.table_of(store) THEN RETURN NEXT member; END IF;
+  END LOOP;
+END $$;
+
+-- This lock holds up no writer, so it can be asked for during the second that autovacuum takes to give way.
+CREATE FUNCTION atsql.exclude_vacuum(relation regclass) RETURNS void LANGUAGE plpgsql SET lock_timeout = '2s' AS $$
+BEGIN
+  EXECUTE format('LOCK %s IN SHARE UPDATE EXCLUSIVE MODE', relation);
+END $$;
+
 -- For a caller with the rights of the table's owner. `drops_key` readies the history for DDL on a key column.
 CREATE FUNCTION atsql.catch_up(store text, conversions jsonb DEFAULT '{}', user_path text DEFAULT 'pg_catalog, pg_temp', drops_key boolean DEFAULT false)
 RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET client_min_messages = warning AS $$
 DECLARE
   relation regclass := atsql.table_of(store);
   layout atsql.history_layout;
-  is_forced boolean := conversions <> '{}' OR drops_key;
+  is_forced boolean := jsonb_strip_nulls(conversions) <> '{}' OR drops_key;
 BEGIN
   IF NOT is_forced AND atsql.state_of(store) = 'current' THEN RETURN; END IF;
-  -- Under an older snapshot, entries and DDL could be missed.
-  IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') OR current_setting('transaction_read_only')::boolean THEN
-    PERFORM atsql.refuse_unfollowed(relation);
+  PERFORM atsql.require_followable(store, conversions);
+  IF current_setting('transaction_read_only')::boolean THEN PERFORM atsql.refuse_unfollowed(relation); END IF;
+  IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
+    RAISE object_not_in_prerequisite_state USING
+      MESSAGE = format('the history of table "%s" cannot follow a change to the table above READ COMMITTED', atsql.name_of(relation)),
+      DETAIL = 'The transaction''s snapshot might miss some of the history.', HINT = 'Use a READ COMMITTED transaction.';
   END IF;
   IF NOT pg_has_role((SELECT c.relowner FROM pg_class c WHERE c.oid = relation), 'USAGE') THEN
     RAISE object_not_in_prerequisite_state USING
@@ -216,6 +237,7 @@ BEGIN
 
   layout := atsql.layout_of(store);
   IF is_forced OR atsql.needs_reshaping(store, layout, atsql.columns_of(store)) THEN
+    PERFORM atsql.exclude_vacuum(relation), atsql.exclude_vacuum((store || '.entries')::regclass);
     EXECUTE format('LOCK %s IN SHARE ROW EXCLUSIVE MODE; LOCK %I.entries', relation, store);
     SET CONSTRAINTS atsql.seal IMMEDIATE;
     BEGIN
@@ -233,6 +255,7 @@ BEGIN
   ELSE
     layout.columns := atsql.columns_of(store);
   END IF;
+  layout.gaps := ARRAY(SELECT unnest(layout.gaps) UNION SELECT atsql.gaps_of(store, layout));
   PERFORM atsql.apply_layout(store, layout);
 END $$;
 
@@ -275,6 +298,26 @@ BEGIN
   IF NOT current_setting('transaction_read_only')::boolean THEN PERFORM atsql.hand_over(store); END IF;
   PERFORM atsql.require_definer((store || '.follow()')::regprocedure, store || E'.follow()\n RETURNS void');
   EXECUTE format('SELECT %I.follow()', store);
+END $$;
+
+-- For the layer, whose statement may not need the history at all. If it does, it is refused later, and told why.
+CREATE FUNCTION atsql.follow_if_possible(relation regclass, waits boolean) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+  PERFORM atsql.follow(relation);
+EXCEPTION
+  WHEN object_not_in_prerequisite_state OR insufficient_privilege OR dependent_objects_still_exist THEN NULL;
+  WHEN lock_not_available OR deadlock_detected THEN IF waits THEN RAISE; END IF;
+END $$;
+
+-- Before DDL that drops or recomputes these columns. Afterwards, a key among them could no longer tie rows to their past.
+CREATE FUNCTION atsql.release_columns(relation regclass, names text[]) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  store text := atsql.store_of(relation);
+BEGIN
+  IF EXISTS (SELECT FROM unnest(atsql.columns_of(store)) c WHERE c.name = ANY (names) AND c.slot = ANY ((atsql.layout_of(store)).key)) THEN
+    PERFORM atsql.catch_up(store, drops_key => true), atsql.hand_over(store);
+  END IF;
 END $$;
 
 -- `conversions` maps a column's name to SQL over the old row, which is read under the caller's search path.

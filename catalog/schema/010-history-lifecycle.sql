@@ -92,6 +92,7 @@ BEGIN
     RAISE wrong_object_type USING
       MESSAGE = format('"%s" is not a table', atsql.name_of(relation)), HINT = 'Add transaction time to the tables that it reads.';
   END IF;
+  PERFORM atsql.exclude_vacuum(relation);
   EXECUTE format('LOCK %s IN SHARE ROW EXCLUSIVE MODE', relation);
   PERFORM atsql.validate_history(relation, ignoring);
   store := atsql.create_store(relation);
@@ -140,11 +141,15 @@ BEGIN
   EXECUTE format('DROP SCHEMA %I CASCADE', store);
 END $$;
 
--- Drops the store of a table that is gone.
-CREATE FUNCTION atsql.drop_orphan(store text) RETURNS void
+-- Drops those of these stores whose tables are gone.
+CREATE FUNCTION atsql.drop_orphans(stores text[]) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET client_min_messages = warning AS $$
+DECLARE
+  store text;
 BEGIN
-  IF store IN (SELECT atsql.orphans()) THEN EXECUTE format('DROP SCHEMA %I CASCADE', store); END IF;
+  FOR store IN SELECT orphan FROM atsql.orphans() orphan WHERE orphan = ANY (stores) LOOP
+    EXECUTE format('DROP SCHEMA %I CASCADE', store);
+  END LOOP;
 END $$;
 
 -- The caller's stores that are tied to no table.
@@ -155,16 +160,51 @@ BEGIN ATOMIC
     AND NOT EXISTS (SELECT FROM pg_statistic_ext s WHERE s.stxnamespace = n.oid AND s.stxname = 'anchor');
 END;
 
+CREATE FUNCTION atsql.refusal_of(relation regclass) RETURNS jsonb LANGUAGE plpgsql STABLE AS $$
+DECLARE
+  detail text;
+  hint text;
+BEGIN
+  PERFORM atsql.refuse_unfollowed(relation);
+EXCEPTION WHEN object_not_in_prerequisite_state THEN
+  GET STACKED DIAGNOSTICS detail = PG_EXCEPTION_DETAIL, hint = PG_EXCEPTION_HINT;
+  RETURN jsonb_build_object('message', SQLERRM, 'detail', nullif(detail, ''), 'hint', hint);
+END $$;
+
+-- Runs before each statement of the layer that reaches a history. It seals what the transaction has written, so that
+-- the statement sees one stamp, and returns text that changes whenever `describe_history` may have.
+CREATE FUNCTION atsql.prepare_to_read(relation oid, store text) RETURNS text
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+  layout regprocedure := to_regprocedure(quote_ident(store) || '.layout()');
+  is_followed boolean;
+BEGIN
+  IF layout IS NULL OR NOT EXISTS (SELECT FROM pg_class c WHERE c.oid = relation) THEN RETURN ''; END IF;
+  IF current_setting('atsql.last_batch', true) <> '' THEN SET CONSTRAINTS atsql.seal IMMEDIATE; END IF;
+  EXECUTE format('SELECT %I.is_followed()', store) INTO is_followed;
+  RETURN concat(
+    is_followed, has_table_privilege(store || '.entries', 'SELECT'),
+    (SELECT concat(p.xmin, p.ctid) FROM pg_proc p WHERE p.oid = layout),
+    CASE WHEN row_security_active(relation) THEN atsql.policies_of(relation) END,
+    (
+      SELECT sum(hashtext(concat(e.xmin, e.ctid))) FROM pg_enum e
+      WHERE EXISTS (SELECT FROM pg_attribute a WHERE a.attrelid = relation AND a.atttypid >= 16384)
+    )
+  );
+END $$;
+
 -- What the translator needs to know.
 CREATE FUNCTION atsql.describe_history(relation regclass) RETURNS jsonb
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off AS $$
 DECLARE
   store text := atsql.store_of(relation);
   layout atsql.history_layout := atsql.layout_of(store);
+  state text := atsql.state_of(store);
 BEGIN
   RETURN jsonb_strip_nulls(jsonb_build_object(
     'store', store,
-    'state', atsql.state_of(store),
+    'isCurrent', state = 'current',
+    'refusal', CASE state WHEN 'unreadable' THEN atsql.refusal_of(relation) END,
     'source', CASE
       WHEN row_security_active(relation) THEN 'permitted'
       WHEN has_table_privilege(store || '.entries', 'SELECT') THEN 'entries'
@@ -174,7 +214,8 @@ BEGIN
     'slots', ARRAY(
       SELECT jsonb_build_object(
         'column', c.name, 'number', c.slot, 'inKey', c.slot = ANY (layout.key), 'ignored', c.ignored, 'stored', c.stored,
-        'equals', atsql.equality_of(c), 'readAs', CASE WHEN c.labels IS NULL THEN format_type(c.stored::regtype, c.modifier) ELSE c.type END
+        'isEnum', c.labels IS NOT NULL, 'equals', atsql.equality_of(c),
+        'readAs', CASE WHEN c.labels IS NULL THEN format_type(c.stored::regtype, c.modifier) ELSE c.type END
       )
       FROM unnest(atsql.columns_of(store)) c WHERE c.slot IS NOT NULL
     ),

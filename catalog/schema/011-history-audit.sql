@@ -122,6 +122,7 @@ BEGIN
   EXECUTE format('LOCK %s IN SHARE ROW EXCLUSIVE MODE', relation);
   layout := atsql.layout_of(store);
   layout.accepted := clock_timestamp();
+  layout.gaps := '{}';
   PERFORM atsql.save_layout(store, layout);
 END $$;
 

@@ -1,4 +1,5 @@
 import type pg from 'pg';
+import type { Session } from '../../catalog/session.ts';
 import { preview } from '../preview.ts';
 import { TranslationCache } from '../translation-cache.ts';
 import type { ClientInternals } from './internals.ts';
@@ -28,6 +29,11 @@ export function temporal<T extends pg.Pool | pg.ClientBase>(poolOrClient: T): T 
 /** The plain statements that a text stands for, without running them. */
 export function plainSql(client: pg.ClientBase, text: string): Promise<string[]> {
   return wrapClient(client).borrow((interpreter, session) => preview(text, interpreter, session));
+}
+
+/** Lends a client's connection to `work`, whose statements are not translated. */
+export function withSession<T>(client: pg.ClientBase, work: (session: Session) => Promise<T>): Promise<T> {
+  return wrapClient(client).borrow((_, session) => work(session));
 }
 
 function isPool(candidate: unknown): candidate is pg.Pool {

@@ -1,0 +1,44 @@
+import { Command } from 'commander';
+import type { Report } from '../../migrations/check.ts';
+import { type DatabaseOptions, databaseOption, withClient } from '../database.ts';
+import { Output } from '../output/output.ts';
+import { singleLine } from '../output/text.ts';
+
+export function checkCommand(): Command {
+  return new Command('check')
+    .description('verify what atsql keeps against your tables, and report what has escaped it')
+    .addOption(databaseOption())
+    .action(runCheck);
+}
+
+async function runCheck(options: DatabaseOptions): Promise<void> {
+  const { checks } = await import('../../migrations/checks.ts');
+  const { withSession } = await import('../../runtime/driver/temporal.ts');
+  const output = new Output(process.stdout);
+  const reports: Report[] = [];
+  await withClient(options, (client) =>
+    withSession(client, async (session) => {
+      for (const check of checks) {
+        for await (const report of check(session)) {
+          reports.push(report);
+          await output.send(
+            linesOf(report)
+              .map((line) => `${singleLine(line)}\n`)
+              .join(''),
+          );
+        }
+      }
+    }),
+  );
+  if (reports.length === 0) await output.send('nothing to check\n');
+  const faults = reports.flatMap(({ findings }) => findings).filter(({ severity }) => severity === 'fault').length;
+  if (faults > 0) throw new Error(`the check found ${faults} ${faults === 1 ? 'fault' : 'faults'}`);
+}
+
+function linesOf({ subject, findings }: Report): string[] {
+  if (findings.length === 0) return [`ok       ${subject}`];
+  return findings.flatMap(({ severity, message, hint }) => [
+    `${severity.padEnd(8)} ${subject}: ${message}`,
+    `         ${hint}`,
+  ]);
+}
