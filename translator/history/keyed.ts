@@ -1,0 +1,95 @@
+/** The versions of a table with a key. Each starts where the key's previous entry ended. */
+import {
+  aggregate,
+  aggregateCall,
+  ascending,
+  derived,
+  exists,
+  extend,
+  filter,
+  scalarSubquery,
+  window,
+} from '../algebra/build.ts';
+import type { Plan } from '../algebra/plan.ts';
+import { type Column, column, not, type Scalar, sql } from '../algebra/scalar.ts';
+import { type Entries, isVersion, STAMP, type Store } from './store.ts';
+
+/**
+ * A key's state at an instant is in its first entry after the instant, or else in the table.
+ *
+ *     SELECT … FROM (SELECT …, 'infinity' FROM t UNION ALL SELECT …, ended FROM entries) v
+ *     WHERE v.ended > :instant AND v.operation <> 'i' AND NOT EXISTS (
+ *       SELECT FROM (SELECT key, min(ended) AS ended FROM entries WHERE ended > :instant GROUP BY key) first
+ *       WHERE first.key = v.key AND first.ended < v.ended)
+ *
+ * That costs the plain scan, and the changes since the instant however long the history is before it. Taking the
+ * minimum first keeps the anti-join linear for a key that changed often.
+ */
+export function keyedAt(store: Store, instant: Scalar, start: Column): Plan {
+  const rows = store.rows();
+  const later = store.entries('later');
+  const firstEnd = column('ended', STAMP);
+  const firsts = aggregate(filter(later.plan, sql`${later.ended} > ${instant}`), later.key, [
+    aggregateCall(firstEnd, 'min', [later.ended]),
+  ]);
+  const earlier = filter(
+    derived('first', firsts),
+    store.sameKey(later.key, rows.key),
+    sql`${firstEnd} < ${rows.ended}`,
+  );
+  const plan = filter(rows.plan, store.endsAfter(instant), isVersion(rows), not(exists(earlier)));
+  return extend(plan, [{ column: start, value: storedStart(store, rows) }]);
+}
+
+/**
+ * The same for one key, whose first entry is one probe of the index.
+ *
+ *     WHERE v.ended = coalesce((SELECT min(ended) FROM entries WHERE key = :key AND ended > :instant), 'infinity')
+ */
+export function oneKeyAt(store: Store, instant: Scalar, start: Column, key: readonly Scalar[]): Plan {
+  const rows = store.rows();
+  const later = store.entries('later');
+  const firstEnd = extremeEnd('min', later, store.sameKey(later.key, key), sql`${later.ended} > ${instant}`);
+  const end = sql`CASE WHEN ${instant} IS NOT NULL THEN coalesce(${firstEnd}, 'infinity') END`;
+  const plan = filter(rows.plan, sql`${rows.ended} = ${end}`, isVersion(rows));
+  return extend(plan, [{ column: start, value: storedStart(store, rows) }]);
+}
+
+/**
+ * The versions that end after `since`, or all of them.
+ *
+ *     SELECT * FROM (
+ *       SELECT …, lag(ended) OVER (PARTITION BY key ORDER BY ended) AS start FROM … WHERE ended > :since
+ *     ) v WHERE operation <> 'i'
+ *
+ * A key's first such version started no later than `since`. That will do for `knownStart`, and `start` looks it up.
+ */
+export function keyedSince(store: Store, since: Scalar | undefined, start: Column, knownStart: Column): Plan {
+  const rows = store.rows();
+  const previousEnd = column('previous_end', STAMP);
+  const linked = window(filter(rows.plan, since && store.endsAfter(since)), {
+    partition: rows.key,
+    order: ascending(rows.ended),
+    calls: [{ column: previousEnd, value: sql`lag(${rows.ended})` }],
+  });
+  return extend(filter(linked, isVersion(rows)), [
+    { column: knownStart, value: sql`coalesce(${previousEnd}, ${store.begins})` },
+    { column: start, value: sql`coalesce(${previousEnd}, ${since ? storedStart(store, rows) : store.begins})` },
+  ]);
+}
+
+function storedStart(store: Store, rows: Entries): Scalar {
+  const before = store.entries('earlier');
+  const previousEnd = extremeEnd(
+    'max',
+    before,
+    store.sameKey(before.key, rows.key),
+    sql`${before.ended} < ${rows.ended}`,
+  );
+  return sql`greatest(${previousEnd}, ${store.begins})`;
+}
+
+function extremeEnd(name: 'min' | 'max', { plan, ended }: Entries, ...conditions: Scalar[]): Scalar {
+  const result = column('ended', STAMP);
+  return scalarSubquery(aggregate(filter(plan, ...conditions), [], [aggregateCall(result, name, [ended])]), result);
+}

@@ -1,0 +1,96 @@
+/** The best way to read a history depends on the query around it, which is not yet bound when the table is. */
+import type { Alias, Derived, Plan } from '../algebra/plan.ts';
+import { bare, type Column, conjuncts, hasTrait, type Scalar, someScalar, traitsOf } from '../algebra/scalar.ts';
+import {
+  columnsOf,
+  columnsUsedBy,
+  dependsOn,
+  mapSubplans,
+  operatorsOf,
+  scalarsOf,
+  usesAny,
+} from '../algebra/traverse.ts';
+import { groupAlike, typeOf } from '../algebra/types.ts';
+
+export interface Context {
+  /** A value that the query requires the column to equal, and that is the same for all of the table's rows. */
+  requiredValue(column: Column): Scalar | undefined;
+  /** Whether anything in the statement may need the column. */
+  uses(column: Column): boolean;
+}
+
+const builders = new WeakMap<Alias, (context: Context) => Plan>();
+
+/** A plan that is right as it is, and that `refineHistories` will build again when more is known. */
+export function refinable(alias: Alias, build: (context?: Context) => Plan): Derived {
+  builders.set(alias, build);
+  return { kind: 'derived', alias, input: build() };
+}
+
+/** `results` are the columns that the statement returns. */
+export function refineHistories(root: Plan, results: readonly Column[]): Plan {
+  const operators = operatorsOf(root);
+  const histories = operators.filter(isRefinable);
+  if (histories.length === 0) return root;
+  const inside = new Set(histories.flatMap(operatorsOf));
+  const used = new Set([...results, ...operators.filter((plan) => !inside.has(plan)).flatMap(columnsNamedBy)]);
+
+  /** Each row of `plan` that fails one of the `conditions` is dropped further up. */
+  function refine(plan: Plan, conditions: readonly Scalar[]): Plan {
+    if (isRefinable(plan)) {
+      const own = columnsOf(plan);
+      const context: Context = {
+        requiredValue: (column) => requiredValue(column, conditions, own),
+        uses: (column) => used.has(column),
+      };
+      return { ...plan, input: builders.get(plan.alias)?.(context) ?? plan.input };
+    }
+    return mapSubplans(plan, (subplan) => refine(subplan, conditionsOn(subplan, plan, conditions)));
+  }
+  return refine(root, []);
+}
+
+function isRefinable(plan: Plan): plan is Derived {
+  return plan.kind === 'derived' && builders.has(plan.alias);
+}
+
+function columnsNamedBy(plan: Plan): Column[] {
+  return [...columnsUsedBy(scalarsOf(plan))];
+}
+
+/** Those of the conditions on a plan, and of its own, that also let its input leave rows out. */
+function conditionsOn(input: Plan, plan: Plan, conditions: readonly Scalar[]): readonly Scalar[] {
+  if (plan.kind === 'filter' && input === plan.input) return [...conditions, ...conjuncts(plan.condition)];
+  if ((plan.kind === 'derived' || plan.kind === 'timed') && input === plan.input) return conditions;
+  if (plan.kind === 'extend' && input === plan.input) {
+    const made = new Set(plan.bindings.map(({ column }) => column));
+    return conditions.filter((condition) => !usesAny(condition, made));
+  }
+  if (plan.kind !== 'join' || (input !== plan.left && input !== plan.right)) return [];
+
+  const isLeft = input === plan.left;
+  const isPreserved = plan.type === 'full' || plan.type === (isLeft ? 'left' : 'right');
+  const isNullable = plan.type === 'full' || plan.type === (isLeft ? 'right' : 'left');
+  const all = [...(isNullable ? [] : conditions), ...(isPreserved ? [] : conjuncts(plan.condition))];
+  // A side that is read anew for each row of the other can take its key from that row.
+  const other = columnsOf(isLeft ? plan.right : plan.left);
+  return !isLeft && dependsOn(input, other) ? all : all.filter((condition) => !usesAny(condition, other));
+}
+
+function requiredValue(column: Column, conditions: readonly Scalar[], own: ReadonlySet<Column>): Scalar | undefined {
+  for (const condition of conditions.map(bare)) {
+    if (condition.kind !== 'template' || condition.operator?.name !== '=') continue;
+    const operands = condition.parts.filter((part) => typeof part !== 'string');
+    const value =
+      operands.some((operand) => bare(operand) === column) && operands.find((operand) => bare(operand) !== column);
+    if (value && !usesAny(value, own) && matchesOneKey(column, value)) return value;
+  }
+  return undefined;
+}
+
+/** Under another type's equality, or another collation's, several keys could equal one value. */
+function matchesOneKey(column: Column, value: Scalar): boolean {
+  if (hasTrait(value, 'volatile') || someScalar(value, ({ kind }) => kind === 'subquery')) return false;
+  const { untyped, literal } = traitsOf(value);
+  return untyped === true || literal !== undefined || groupAlike(column.type, typeOf(value));
+}

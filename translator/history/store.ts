@@ -1,0 +1,125 @@
+/** The pieces from which a table's versions are read. `catalog/schema/004-history-recording.sql` explains the entries. */
+import type { Attribute, Relation } from '../../catalog/catalog.ts';
+import type { History, Slot } from '../../catalog/history.ts';
+import { quoteDotted, quoteName, type Span } from '../../grammar/index.ts';
+import { select, unionAll } from '../algebra/build.ts';
+import type { Plan, Source } from '../algebra/plan.ts';
+import { and, type Column, column, FALSE, or, type Scalar, sql, TRUE } from '../algebra/scalar.ts';
+import { builtinType, typed } from '../algebra/types.ts';
+import { zip } from '../lists.ts';
+import { DOMAINS } from '../time/domain.ts';
+
+export const STAMP = builtinType('timestamptz');
+
+/** A column that the entries hold, with the algebra's column for it in the versions. */
+export interface Field {
+  readonly attribute: Attribute;
+  readonly slot: Slot;
+  readonly column: Column;
+}
+
+/** One reading of the entries, or of the entries and the current rows. */
+export interface Entries {
+  readonly plan: Plan;
+  readonly ended: Column;
+  readonly operation: Column;
+  /** As stored. Empty if the history has no key. */
+  readonly key: readonly Column[];
+}
+
+/** One mention of a table with history. */
+export class Store {
+  readonly keyFields: readonly Field[];
+  /** Of a version, and infinity for a current one. */
+  readonly ended = column('ended', STAMP);
+  private readonly isCurrent = column('is_current');
+
+  constructor(
+    private readonly relation: Relation,
+    private readonly history: History,
+    readonly fields: readonly Field[],
+    private readonly at: Span | undefined,
+  ) {
+    this.keyFields = fields.filter(({ slot }) => slot.inKey);
+  }
+
+  /** The earliest instant that can be asked about. It is read when the query runs, since pruning moves it. */
+  get begins(): Scalar {
+    return typed(sql`${quoteName(this.history.store)}.begins()`, STAMP);
+  }
+
+  /** True, or an error if the history cannot answer for this instant. */
+  covers(instant: Scalar): Scalar {
+    return sql`${quoteName(this.history.store)}.covers(${instant}, ${String(this.history.keying)})`;
+  }
+
+  entries(alias: string): Entries & { readonly values: readonly Column[] } {
+    const [ended, operation] = [column('ended', STAMP), column('operation')];
+    const values = this.fields.map(({ slot }) => column(`c${slot.number}`));
+    const plan: Source = {
+      kind: 'source',
+      item: quoteDotted([this.history.store, this.history.source]),
+      alias: { name: alias },
+      columns: [ended, operation, ...values],
+    };
+    return { plan, ended, operation, values, key: values.filter((_, i) => this.fields[i]?.slot.inKey) };
+  }
+
+  /**
+   * The current rows, as entries that end at infinity, and then the entries. Both branches are bare tables, so
+   * PostgreSQL can drive either from a join, and the table's own grants and policies apply to the first.
+   */
+  rows(): Entries {
+    const { schema, name } = this.relation;
+    const current = this.fields.map(({ attribute }) => column(attribute.name, attribute.type));
+    const item = quoteDotted([schema, name]);
+    const table: Source = { kind: 'source', item, alias: { name }, columns: current, at: this.at };
+    const past = this.entries('past');
+
+    const made: [Column, Scalar, Scalar][] = [];
+    const add = (result: Column, now: Scalar, then: Scalar): Column => {
+      made.push([result, now, then]);
+      return result;
+    };
+    const key = zip(this.fields, zip(current, past.values)).flatMap(([field, [now, then]]) => {
+      add(field.column, withoutDomain(field, now), asRead(field, then));
+      if (!field.slot.inKey) return [];
+      return field.slot.isEnum ? add(column('label'), sql`${now}::${field.slot.stored}`, then) : field.column;
+    });
+    const ended = add(this.ended, DOMAINS.timestamptz.always.to, past.ended);
+    const operation = add(column('operation'), sql`'u'::"char"`, past.operation);
+    add(this.isCurrent, TRUE, FALSE);
+
+    const side = (index: 1 | 2): Scalar[] => made.map((row) => row[index]);
+    const columns = made.map(([result]) => result);
+    const plan = unionAll(columns, select(table, side(1)), select(past.plan, side(2)));
+    return { plan, ended, operation, key };
+  }
+
+  /** A test on `rows`, which a current row passes even as of infinity. */
+  endsAfter(instant: Scalar): Scalar {
+    return or(and(this.isCurrent, sql`${instant} IS NOT NULL`), sql`${this.ended} > ${instant}`);
+  }
+
+  sameKey(left: readonly Scalar[], right: readonly Scalar[]): Scalar {
+    const pairs = zip(this.keyFields, zip(left, right));
+    return and(...pairs.map(([{ slot }, [a, b]]) => sql`${a} ${slot.equals} ${b}`));
+  }
+}
+
+export function isMarker({ operation }: Entries): Scalar {
+  return sql`${operation} = 'i'`;
+}
+
+export function isVersion({ operation }: Entries): Scalar {
+  return sql`${operation} <> 'i'`;
+}
+
+function withoutDomain({ attribute, slot }: Field, value: Column): Scalar {
+  return attribute.type.sql === slot.readAs ? value : sql`${value}::${slot.readAs}`;
+}
+
+/** A key does without its modifier, since putting that back would hide the column from its index. */
+function asRead({ slot }: Field, value: Column): Scalar {
+  return slot.readAs === slot.stored || (slot.inKey && !slot.isEnum) ? value : sql`${value}::${slot.readAs}`;
+}
