@@ -14,6 +14,6 @@ SELECT n.nspname AS schema,
   COALESCE(p.proallargtypes, p.proargtypes::pg_catalog.oid[])::pg_catalog.int8[] AS types,
   p.proargmodes AS modes,
   p.proargnames AS names
-FROM asked, pg_catalog.pg_proc p
+FROM pg_catalog.pg_proc p
 JOIN pg_catalog.pg_namespace n ON n.oid = p.pronamespace
-WHERE p.proname = ANY (asked.routines) AND p.prokind <> 'p'
+WHERE p.proname = ANY ((SELECT routines FROM asked)::pg_catalog.name[]) AND p.prokind <> 'p'

@@ -1,17 +1,21 @@
 -- Every type that the relations, routines and casts use, and the types that those are made of.
-WITH RECURSIVE used (oid) AS (
-  SELECT pg_catalog.unnest(pg_catalog.array_cat(asked.types, ARRAY(
+-- A level is one row, which keeps the estimated cost under that at which the server would compile the query.
+WITH RECURSIVE level (oids) AS (
+  SELECT ARRAY(
+    SELECT pg_catalog.unnest(asked.types)
+    UNION
     SELECT atttypid FROM pg_catalog.pg_attribute WHERE attrelid = ANY (asked.relations) AND attnum > 0
-    UNION ALL
+    UNION
     SELECT pg_catalog.unnest(pg_catalog.array_append(COALESCE(proallargtypes, proargtypes::pg_catalog.oid[]), prorettype))
-    FROM pg_catalog.pg_proc WHERE proname = ANY (asked.routines))))
+    FROM pg_catalog.pg_proc WHERE proname = ANY (asked.routines))
   FROM asked
-  UNION
-  SELECT pg_catalog.unnest(ARRAY(
-    SELECT pg_catalog.unnest(pg_catalog.array_cat(ARRAY[t.typbasetype, t.typelem], ARRAY(
-      SELECT atttypid FROM pg_catalog.pg_attribute WHERE attrelid = t.typrelid AND attnum > 0)))
-    FROM pg_catalog.pg_type t WHERE t.oid = used.oid))
-  FROM used
+  UNION ALL
+  SELECT ARRAY(
+    SELECT pg_catalog.unnest(ARRAY[typbasetype, typelem]) FROM pg_catalog.pg_type WHERE oid = ANY (oids)
+    UNION
+    SELECT atttypid FROM pg_catalog.pg_attribute
+    WHERE attrelid = ANY (ARRAY(SELECT typrelid FROM pg_catalog.pg_type WHERE oid = ANY (oids))) AND attnum > 0)
+  FROM level WHERE pg_catalog.cardinality(oids) > 0
 )
 SELECT t.oid::pg_catalog.int8 AS oid,
   t.typname AS name,
@@ -33,4 +37,4 @@ SELECT t.oid::pg_catalog.int8 AS oid,
     WHERE o.opcdefault
   ) AS ordered
 FROM pg_catalog.pg_type t
-WHERE t.oid = ANY (ARRAY(SELECT oid FROM used))
+WHERE t.oid = ANY (ARRAY(SELECT pg_catalog.unnest(oids) FROM level))
