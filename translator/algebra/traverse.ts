@@ -1,0 +1,210 @@
+import type { Binding, Plan, Projection, SortKey } from './plan.ts';
+import { type Column, mapOperands, operandsOf, type Scalar } from './scalar.ts';
+
+interface Changes {
+  readonly input?: (input: Plan) => Plan;
+  readonly scalar?: (scalar: Scalar) => Scalar;
+}
+
+const unchanged = <Value>(value: Value): Value => value;
+
+/** The operator with its inputs and its own expressions changed. Every other traversal stands on this one. */
+export function mapPlan(plan: Plan, { input = unchanged, scalar = unchanged }: Changes): Plan {
+  const optional = (value: Scalar | undefined): Scalar | undefined => value && scalar(value);
+  const keys = (list: readonly SortKey[]): SortKey[] => list.map((key) => ({ ...key, value: scalar(key.value) }));
+  const bindings = (list: readonly Binding[]): Binding[] => list.map((one) => ({ ...one, value: scalar(one.value) }));
+  const projection = <Kind extends Projection>(one: Kind): Kind => ({ ...one, plan: input(one.plan) });
+
+  switch (plan.kind) {
+    case 'unit':
+      return plan;
+    case 'source':
+      return {
+        ...plan,
+        item: typeof plan.item === 'string' ? plan.item : scalar(plan.item),
+        suffix: optional(plan.suffix),
+      };
+    case 'timed':
+    case 'distinct on':
+    case 'derived':
+    case 'lock':
+      return { ...plan, input: input(plan.input) };
+    case 'filter':
+      return { ...plan, input: input(plan.input), condition: scalar(plan.condition) };
+    case 'extend':
+      return { ...plan, input: input(plan.input), bindings: bindings(plan.bindings) };
+    case 'join':
+      return { ...plan, left: input(plan.left), right: input(plan.right), condition: optional(plan.condition) };
+    case 'aggregate':
+      return {
+        ...plan,
+        input: input(plan.input),
+        calls: plan.calls.map((call) => ({
+          ...call,
+          args: call.args.map(scalar),
+          order: call.order && keys(call.order),
+          withinGroup: call.withinGroup && keys(call.withinGroup),
+          filter: optional(call.filter),
+        })),
+      };
+    case 'window':
+      return {
+        ...plan,
+        input: input(plan.input),
+        frames: plan.frames.map((frame) => ({
+          partition: frame.partition.map(scalar),
+          order: keys(frame.order),
+          extent: optional(frame.extent),
+          calls: bindings(frame.calls),
+        })),
+      };
+    case 'sort':
+      return { ...plan, input: input(plan.input), keys: keys(plan.keys) };
+    case 'limit':
+      return { ...plan, input: input(plan.input), count: optional(plan.count), offset: optional(plan.offset) };
+    case 'set operation':
+      return { ...plan, branches: plan.branches.map(projection) };
+    case 'with':
+      return { ...plan, definitions: plan.definitions.map(projection), input: input(plan.input) };
+    case 'recursive':
+      return { ...plan, seed: projection(plan.seed), step: projection(plan.step) };
+    case 'modification':
+      return {
+        ...plan,
+        from: plan.from && input(plan.from),
+        query: plan.query && projection(plan.query),
+        parts: plan.parts.map((part) => (typeof part === 'object' && 'kind' in part ? scalar(part) : part)),
+        returning: bindings(plan.returning),
+      };
+  }
+}
+
+function collector<Item>(items: Item[]): (item: Item) => Item {
+  return (item) => {
+    items.push(item);
+    return item;
+  };
+}
+
+export function scalarsOf(plan: Plan): Scalar[] {
+  const scalars: Scalar[] = [];
+  mapPlan(plan, { scalar: collector(scalars) });
+  return scalars;
+}
+
+/** The operator's inputs, then the plans of the subqueries in its expressions. */
+export function subplansOf(plan: Plan): Plan[] {
+  const subplans: Plan[] = [];
+  const search = (scalar: Scalar): Scalar => {
+    if (scalar.kind === 'subquery') subplans.push(scalar.plan);
+    operandsOf(scalar).forEach(search);
+    return scalar;
+  };
+  mapPlan(plan, { input: collector(subplans), scalar: search });
+  return subplans;
+}
+
+/** The operator with each of `subplansOf` changed. */
+export function mapSubplans(plan: Plan, change: (subplan: Plan) => Plan): Plan {
+  const scalar = (outer: Scalar): Scalar => {
+    const inner = mapOperands(outer, scalar);
+    return inner.kind === 'subquery' ? { ...inner, plan: change(inner.plan) } : inner;
+  };
+  return mapPlan(plan, { input: change, scalar });
+}
+
+/** Every operator of the plan, in subqueries too. */
+export function operatorsOf(root: Plan): Plan[] {
+  const all = [root];
+  for (const plan of all) for (const subplan of subplansOf(plan)) all.push(subplan);
+  return all;
+}
+
+/** The columns that the operator itself brings into being, or gives new values. */
+function columnsMadeBy(plan: Plan): readonly Column[] {
+  switch (plan.kind) {
+    case 'source':
+      return plan.row ? [...plan.columns, plan.row] : plan.columns;
+    case 'extend':
+      return plan.bindings.map(({ column }) => column);
+    case 'aggregate':
+      return [...plan.calls, ...(plan.sets?.tests ?? [])].map(({ column }) => column);
+    case 'window':
+      return plan.frames.flatMap(({ calls }) => calls.map(({ column }) => column));
+    case 'set operation':
+    case 'recursive':
+      return plan.columns;
+    case 'modification':
+      return [
+        ...plan.targets.flatMap(({ columns, row }) => (row ? [...columns, row] : columns)),
+        ...plan.returning.map(({ column }) => column),
+      ];
+    default:
+      return [];
+  }
+}
+
+/** The columns that an operator above this plan can use. */
+export function columnsOf(root: Plan): Set<Column> {
+  const columns = new Set<Column>();
+  const plans = [root];
+  for (const plan of plans) {
+    for (const made of columnsMadeBy(plan)) columns.add(made);
+    if (plan.kind === 'aggregate') for (const key of plan.keys) columns.add(key);
+    else if (plan.kind === 'join') plans.push(plan.left, plan.right);
+    else if ('input' in plan) plans.push(plan.input);
+  }
+  return columns;
+}
+
+/** The columns of enclosing plans that this one uses. */
+export function outerColumnsOf(root: Plan): Set<Column> {
+  const used = new Set<Column>();
+  const note = (scalar: Scalar): void => {
+    if (scalar.kind === 'column') used.add(scalar);
+    else operandsOf(scalar).forEach(note);
+  };
+  const operators = operatorsOf(root);
+  for (const plan of operators) scalarsOf(plan).forEach(note);
+  for (const plan of operators) for (const made of columnsMadeBy(plan)) used.delete(made);
+  return used;
+}
+
+/** The columns that the expressions use, in their subqueries too. */
+export function columnsUsedBy(scalars: Iterable<Scalar>): Set<Column> {
+  const used = new Set<Column>();
+  const note = (scalar: Scalar): void => {
+    if (scalar.kind === 'column') used.add(scalar);
+    if (scalar.kind === 'subquery') for (const outer of outerColumnsOf(scalar.plan)) used.add(outer);
+    operandsOf(scalar).forEach(note);
+  };
+  for (const scalar of scalars) note(scalar);
+  return used;
+}
+
+export function usesAny(scalar: Scalar, columns: ReadonlySet<Column>): boolean {
+  return [...columnsUsedBy([scalar])].some((used) => columns.has(used));
+}
+
+export function dependsOn(plan: Plan, columns: ReadonlySet<Column>): boolean {
+  return [...outerColumnsOf(plan)].some((used) => columns.has(used));
+}
+
+/** The order that the plan's rows come in, as far as a Sort below says so. */
+export function orderOf(plan: Plan): readonly SortKey[] {
+  switch (plan.kind) {
+    case 'sort':
+      return plan.keys;
+    case 'filter':
+    case 'extend':
+    case 'distinct on':
+    case 'limit':
+    case 'derived':
+    case 'with':
+    case 'lock':
+    case 'timed':
+      return orderOf(plan.input);
+    default:
+      return [];
+  }
+}

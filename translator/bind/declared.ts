@@ -1,0 +1,43 @@
+import type { DeclaredValidTime, Relation } from '../../catalog/catalog.ts';
+import type { Binding } from '../algebra/plan.ts';
+import { type Column, sql } from '../algebra/scalar.ts';
+import { castTo } from '../algebra/types.ts';
+import { DOMAINS, type Period, rangeOf } from '../time/domain.ts';
+import { type StoredBound, storedAsBounds, storedAsRange } from '../time/stored-period.ts';
+import type { RowTime } from './modes.ts';
+import type { Named } from './namespace.ts';
+
+/** The valid time that a relation declares on its own columns. */
+export function declaredTime(relation: Relation, declared: DeclaredValidTime, columns: readonly Named[]): RowTime {
+  const domain = DOMAINS[declared.type];
+  const bound = (name: string): StoredBound & { readonly value: Column } => {
+    const index = relation.columns.findIndex((attribute) => attribute.name === name);
+    const [attribute, named] = [relation.columns[index], columns[index]];
+    if (!attribute || !named) throw new Error(`period column ${name} is missing from the catalog`);
+    // Only a table is held to its NOT NULL.
+    return { value: named.column, nullable: !attribute.notNull || relation.kind === 'foreign table' };
+  };
+  if (declared.kind === 'range') {
+    const { value } = bound(declared.column);
+    return {
+      stored: storedAsRange(domain, value),
+      shownAs: (part) => [{ column: value, value: rangeOf(domain, part) }],
+    };
+  }
+
+  const [from, to] = [bound(declared.from), bound(declared.to)];
+  const stored = storedAsBounds(domain, from, to, declared);
+  const whole = stored.bounds(domain);
+  // A bound that the part leaves alone keeps its spelling: NULL, infinity or the stand-in.
+  const shownAs = (part: Period): Binding[] => {
+    const last = castTo(domain.type, declared.inclusive ? sql`${part.to} - ${domain.tick}` : part.to);
+    return [
+      {
+        column: from.value,
+        value: sql`CASE WHEN ${part.from} > ${whole.from} THEN ${castTo(domain.type, part.from)} ELSE ${from.value} END`,
+      },
+      { column: to.value, value: sql`CASE WHEN ${part.to} < ${whole.to} THEN ${last} ELSE ${to.value} END` },
+    ];
+  };
+  return { stored, shownAs };
+}

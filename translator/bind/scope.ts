@@ -1,0 +1,84 @@
+import type { Catalog, Relation } from '../../catalog/catalog.ts';
+import { type Axis, type Notice, type Query, type Span, SqlError } from '../../grammar/index.ts';
+import { Names } from '../lists.ts';
+import type { Calls } from './calls.ts';
+import type { CteScope } from './cte.ts';
+import type { Modes } from './modes.ts';
+import type { Namespace } from './namespace.ts';
+
+/** What is gathered over one whole statement. */
+export class Statement {
+  readonly warnings: Notice[] = [];
+  readonly parameters = new Set<number>();
+  readonly cteNames = new Names();
+  /** A scalar subquery's column takes the name of the subquery's own. */
+  readonly firstColumnNames = new WeakMap<Query, string>();
+  /** The first call of a name that no function has. The server will report it, unless we fail first because of it. */
+  unknownFunction?: SqlError;
+
+  constructor(
+    readonly catalog: Catalog,
+    readonly source: string,
+  ) {}
+
+  warn(message: string, detail?: string, hint?: string): void {
+    if (this.warnings.some((earlier) => earlier.message === message)) return;
+    this.warnings.push({ severity: 'WARNING', code: '01000', message, detail, hint });
+  }
+}
+
+/** What names mean at one place in a statement. */
+export interface Scope {
+  readonly statement: Statement;
+  readonly modes: Modes;
+  readonly level?: Level;
+  readonly ctes?: CteScope;
+  /** Set inside a view's definition, whose spans are not the user's: they all stand for where the view was named. */
+  readonly view?: { readonly relation: Relation; readonly at: Span; readonly readsAsAnother: boolean };
+}
+
+/** One SELECT, as a clause of it sees it. */
+export interface Level {
+  readonly namespace: Namespace;
+  readonly parent?: Level;
+  /** The clause's name, for errors. */
+  readonly clause: string;
+  /** Where its aggregate and window calls go, if it may have any. */
+  readonly calls?: Calls;
+  readonly allowsWindows?: boolean;
+}
+
+/** The scope of a clause of a query that stands in `scope`. */
+export function enter(
+  scope: Scope,
+  namespace: Namespace,
+  clause: string,
+  calls?: Calls,
+  allowsWindows?: boolean,
+): Scope {
+  return { ...scope, level: { namespace, parent: scope.level, clause, calls, allowsWindows } };
+}
+
+export function* levelsOf({ level: innermost }: Scope): Generator<Level> {
+  for (let level = innermost; level; level = level.parent) yield level;
+}
+
+export function spanOf(node: { readonly span: Span }, scope: Scope): Span {
+  return scope.view?.at ?? node.span;
+}
+
+export function errorAt(
+  node: { readonly span: Span },
+  scope: Scope,
+  code: string,
+  message: string,
+  hint?: string,
+): SqlError {
+  return new SqlError(code, message, { at: spanOf(node, scope), hint });
+}
+
+export const AXES: readonly Axis[] = ['validtime', 'transactiontime'];
+
+export function describeAxis(axis: Axis): string {
+  return axis === 'validtime' ? 'valid time' : 'transaction time';
+}

@@ -1,0 +1,203 @@
+import type { Relation, Type, View } from '../../catalog/catalog.ts';
+import { type Axis, descendants, quoteDotted, SqlError, type Table, type TableTime } from '../../grammar/index.ts';
+import { binding, derived, extend } from '../algebra/build.ts';
+import type { Alias, Source } from '../algebra/plan.ts';
+import { type Column, column, sql } from '../algebra/scalar.ts';
+import { builtinType, typed } from '../algebra/types.ts';
+import { zip } from '../lists.ts';
+import { findCte, readCte } from './cte.ts';
+import { declaredTime } from './declared.ts';
+import { bindExpression } from './expression.ts';
+import { named } from './from.ts';
+import { attributeType } from './infer.ts';
+import { CURRENT, type Mode, type Modes, type Rows, readInMode } from './modes.ts';
+import type { BoundFrom, Dependency, Named } from './namespace.ts';
+import { Constants } from './period.ts';
+import { bindSubquery } from './query.ts';
+import { AXES, describeAxis, errorAt, type Scope, spanOf } from './scope.ts';
+
+/** A relation's rows before its alias is applied. */
+export interface RelationRows extends Rows {
+  readonly row: Column;
+  /** Columns that can be named but are not the relation's own: ctid and the like. */
+  readonly system: readonly Named[];
+  readonly alias?: Alias;
+}
+
+/** A table, view or CTE in FROM. `lateral` is the scope of its FOR clauses, which see the tables before it. */
+export function bindTable(node: Table, scope: Scope, lateral: Scope): BoundFrom {
+  const constants = new Constants(lateral);
+  const modes = { ...scope.modes };
+  for (const time of node.times) modes[time.axis] = modeOf(time, constants, scope);
+  const [name = ''] = node.name.toReversed();
+
+  const cte = node.name.length === 1 ? findCte(name, scope) : undefined;
+  if (cte) {
+    const rows = readCte(cte, node, { ...scope, modes });
+    return named({ ...rows, plan: constants.around(rows.plan) }, node.alias, { name }, scope);
+  }
+
+  const relation = requireRelation(node, scope);
+  const rows = readRelation(relation, node, { ...scope, modes });
+  for (const { axis } of node.times) {
+    const mode = modes[axis];
+    if (mode.kind !== 'current' && mode.met.size === 0) scope.statement.warn(`"${name}" has no ${describeAxis(axis)}`);
+  }
+  const from = named(
+    { ...rows, plan: constants.around(rows.plan) },
+    node.alias,
+    { name, schema: relation.schema, row: rows.row, alias: rows.alias, system: rows.system },
+    scope,
+  );
+  return { ...from, dependencies: keyDependencies(relation, rows) };
+}
+
+export function requireRelation(node: Pick<Table, 'name' | 'span'>, scope: Scope): Relation {
+  const relation = scope.statement.catalog.relation(node.name);
+  if (!relation) throw errorAt(node, scope, '42P01', `relation "${node.name.join('.')}" does not exist`);
+  return relation;
+}
+
+function modeOf(time: TableTime, constants: Constants, scope: Scope): Mode {
+  const common = { met: new Set<never>(), at: spanOf(time, scope) };
+  if (time.kind === 'forAsOf') return { ...common, kind: 'as of', instant: constants.bind(time.instant) };
+  if (time.kind === 'forAll') return { ...common, kind: 'versions' };
+  const [from, to] = [constants.bind(time.from), constants.bind(time.to)];
+  return {
+    ...common,
+    kind: 'versions',
+    period: { kind: 'bounds', from, to, inclusive: time.inclusive, at: common.at },
+  };
+}
+
+function readRelation(relation: Relation, node: Table, scope: Scope): RelationRows {
+  const { modes } = scope;
+  if (scope.view?.readsAsAnother && relation.rowSecurity) {
+    throw new SqlError(
+      '0A000',
+      `a temporal query through view "${scope.view.relation.name}" is not supported for this user`,
+      {
+        detail: `The view reads "${relation.name}", which has row security, with the rights of its owner.`,
+        at: scope.view.at,
+      },
+    );
+  }
+  // A broken declaration must not stop a query that does not ask about valid time.
+  const declared = modes.validtime.kind === 'current' ? quietly(() => relation.validTime) : relation.validTime;
+  const inside: Modes = declared ? { ...modes, validtime: CURRENT } : modes;
+
+  let rows: RelationRows;
+  if (relation.view && AXES.some((axis) => inside[axis].kind !== 'current' && reaches(relation, axis, scope))) {
+    rows = expandView(relation, relation.view, node, { ...scope, modes: inside });
+  } else {
+    rows = scanTable(relation, node, scope);
+    warnOfMissingHistory(relation, declared !== undefined, scope);
+  }
+  if (!declared) return rows;
+  const time = declaredTime(relation, declared, rows.columns);
+  return { ...rows, ...readInMode(rows, 'validtime', time, modes.validtime, scope) };
+}
+
+export function quietly<Value>(read: () => Value): Value | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof SqlError) return undefined;
+    throw error;
+  }
+}
+
+function warnOfMissingHistory({ schema, name }: Relation, hasValidTime: boolean, { modes, statement }: Scope): void {
+  const mode = modes.transactiontime;
+  if (mode.kind !== 'as of' && mode.kind !== 'sequenced') return;
+  const written = mode.kind === 'as of' ? mode.written : undefined;
+  if (written === 'for both axes' && hasValidTime && modes.validtime.kind !== 'current') return;
+  if (written === 'as a setting' && (schema === 'pg_catalog' || schema === 'information_schema')) return;
+  statement.warn(`"${name}" has no history, so its present rows are used`);
+}
+
+const SYSTEM_COLUMNS = { tableoid: 'oid', ctid: 'tid', xmin: 'xid', xmax: 'xid', cmin: 'cid', cmax: 'cid' };
+
+export function qualifiedName({ schema, name }: Relation): string {
+  return quoteDotted([schema, name]);
+}
+
+function rowType(relation: Relation): Type {
+  const sortable = relation.columns.every(({ type }) => type.sortable);
+  return { sql: qualifiedName(relation), base: relation.name, sortable, fields: relation.columns };
+}
+
+/** The rows that plain SQL sees. */
+export function scanTable(
+  relation: Relation,
+  node: Pick<Table, 'only' | 'sample' | 'span'> & { readonly alias?: { readonly name: string } },
+  scope: Scope,
+): RelationRows & { readonly plan: Source } {
+  const columns = relation.columns.map((one) => ({ name: one.name, column: column(one.name, attributeType(one)) }));
+  const system = Object.entries(relation.view ? {} : SYSTEM_COLUMNS).map(([name, base]) => ({
+    name,
+    column: column(name, { ...builtinType(base), sortable: base === 'oid' || base === 'tid' }),
+    hidden: true,
+  }));
+  const row = column(relation.name, rowType(relation));
+  const alias = { name: node.alias?.name ?? relation.name };
+  const plan: Source = {
+    kind: 'source',
+    item: `${node.only ? 'ONLY ' : ''}${qualifiedName(relation)}`,
+    alias,
+    columns: [...columns, ...system].map((one) => one.column),
+    row,
+    suffix: node.sample && bindExpression(node.sample, scope),
+    at: spanOf(node, scope),
+  };
+  return { plan, columns, system, row, alias, periods: {} };
+}
+
+/** Whether the relation has the axis, or is a view over one that has. */
+function reaches(root: Relation, axis: Axis, { statement: { catalog } }: Scope): boolean {
+  const found = new Set([root]);
+  for (const relation of found) {
+    if (axis === 'validtime' && relation.validTime) return true;
+    // Every table is warned of or read from its history, so on this axis every view is opened.
+    if (axis === 'transactiontime' && !relation.view && relation.schema !== 'pg_catalog') return true;
+    for (const node of relation.view ? descendants(relation.view.query) : []) {
+      const inner = node.kind === 'table' ? catalog.relation(node.name) : undefined;
+      if (inner) found.add(inner);
+    }
+  }
+  return false;
+}
+
+/** The view's own query in its place, so that the modes reach its tables. */
+function expandView(relation: Relation, view: View, node: Table, scope: Scope): RelationRows {
+  if (!view.readable) throw errorAt(node, scope, '42501', `permission denied for view ${relation.name}`);
+  const { statement, modes } = scope;
+  const readsAsAnother = view.readsAsAnother || scope.view?.readsAsAnother === true;
+  const query = bindSubquery(view.query, {
+    statement,
+    modes,
+    view: { relation, at: spanOf(node, scope), readsAsAnother },
+  });
+  const outputs = zip(relation.columns, query.columns).map(([one, value]) =>
+    binding(one.name, value, attributeType(one)),
+  );
+  const values = outputs.map((output) => output.column);
+  const type = rowType(relation);
+  const row = binding(relation.name, typed(sql`ROW(${values})::${type.sql}`, type));
+  return {
+    plan: extend(derived(node.alias?.name ?? relation.name, extend(query.plan, outputs)), [row]),
+    columns: values.map((one) => ({ name: one.name, column: one })),
+    row: row.column,
+    system: [],
+    periods: {},
+  };
+}
+
+/** A primary key determines its row at each instant, but not among all versions. */
+function keyDependencies(relation: Relation, rows: RelationRows): Dependency[] {
+  const key = rows.columns.filter(({ name }) => relation.primaryKey.includes(name)).map((one) => one.column);
+  const showsVersions = rows.columns.length > relation.columns.length;
+  if (key.length === 0 || showsVersions) return [];
+  const determines = [...rows.columns, ...rows.system].map((one) => one.column);
+  return [{ key, determines: [...determines, rows.row, ...Object.values(rows.periods)] }];
+}

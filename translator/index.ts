@@ -1,0 +1,136 @@
+import type { Catalog } from '../catalog/catalog.ts';
+import {
+  type CopyTable,
+  type Modification,
+  type Query,
+  quoteDotted,
+  type Select,
+  SqlError,
+  type Statement,
+  withinStack,
+} from '../grammar/index.ts';
+import { text } from './algebra/scalar.ts';
+import { castTo } from './algebra/types.ts';
+import { CURRENT, type Mode, PLAIN } from './bind/modes.ts';
+import { bindModification } from './bind/modification.ts';
+import { bindQuery, projectionOf, readQuery } from './bind/query.ts';
+import { Statement as Gathered, type Scope } from './bind/scope.ts';
+import { type Doc, emit, origin, render } from './emit/index.ts';
+import { unsupported } from './errors.ts';
+import type { TranslateOptions, Translation } from './translation.ts';
+
+/** One temporal statement as one plain one: bind names into a plan, sequence it where a modifier says so, and print. */
+export function translate(statement: Statement, catalog: Catalog, { source, asOf }: TranslateOptions): Translation {
+  const gathered = new Gathered(catalog, source);
+  const at = { start: statement.span.start, end: statement.span.start };
+  const instant = asOf === undefined ? undefined : castTo('timestamptz', text(asOf));
+  const past: Mode | undefined = instant && { kind: 'as of', instant, written: 'as a setting', met: new Set(), at };
+  const modes = { ...PLAIN, transactiontime: past ?? CURRENT };
+  return withinStack(() => {
+    const { doc, validTimeColumn } = translateStatement(statement, { statement: gathered, modes });
+    return { ...render(doc), warnings: gathered.warnings, validTimeColumn };
+  });
+}
+
+interface Translated {
+  readonly doc: Doc;
+  /** The position of the result's valid time among its columns. */
+  readonly validTimePosition?: number;
+  readonly validTimeColumn?: string;
+}
+
+function translateStatement(statement: Statement, scope: Scope): Translated {
+  switch (statement.kind) {
+    case 'query':
+    case 'insert':
+    case 'update':
+    case 'delete':
+    case 'merge':
+      return translateQuery(statement, scope);
+    case 'createView':
+    case 'createTableAs':
+    case 'declare':
+    case 'prepare':
+    case 'copyQuery':
+    case 'explain': {
+      if (statement.kind === 'createView' && statement.recursive) {
+        throw unsupported(
+          'CREATE RECURSIVE VIEW on a temporal query',
+          statement.head.span,
+          'Use WITH RECURSIVE in the query.',
+        );
+      }
+      const { head, tail } = statement;
+      const { doc, validTimePosition } = translateStatement(statement.statement, scope);
+      const isCreated = 'columns' in statement && validTimePosition !== undefined;
+      return {
+        doc: [origin(head.span, head.text), '\n', doc, tail ? ['\n', origin(tail.span, tail.text)] : ''],
+        validTimeColumn: isCreated ? (statement.columns[validTimePosition] ?? 'validtime') : undefined,
+      };
+    }
+    case 'copyTable':
+      return translateCopy(statement, scope);
+    case 'verbatim':
+      return { doc: origin(statement.span, statement.text) };
+    default:
+      throw unsupported(statement.kind === 'erase' ? 'ERASE' : 'temporal DDL inside another statement', statement.span);
+  }
+}
+
+function translateQuery(statement: Query | Modification, scope: Scope): Translated {
+  const bound =
+    statement.kind === 'query'
+      ? bindQuery(statement, scope, { outermost: true, keepUntyped: true })
+      : bindModification(statement, scope);
+  const rows = readQuery(bound, { ...scope, modes: PLAIN });
+  const names = rows.columns.map(({ name }) => name);
+  const doc = emit(projectionOf(rows), names, scope.statement.parameters);
+  const validTimePosition =
+    bound.periods[0]?.axis === 'validtime' && bound.periods[0].stored ? bound.columns.length : undefined;
+
+  const into = statement.kind === 'query' ? firstSelect(statement)?.into : undefined;
+  if (!into) return { doc, validTimePosition };
+  const head = `CREATE ${into.persistence ? `${into.persistence} ` : ''}TABLE ${quoteDotted(into.name)} AS\n`;
+  return {
+    doc: [origin(into.span, head), doc],
+    validTimeColumn: validTimePosition === undefined ? undefined : 'validtime',
+  };
+}
+
+function firstSelect({ body }: Query): Select | undefined {
+  let first = body;
+  while (first.kind === 'query' || first.kind === 'setOperation')
+    first = first.kind === 'query' ? first.body : first.left;
+  return first.kind === 'select' ? first : undefined;
+}
+
+/** `COPY t TO` is `COPY (SELECT … FROM t) TO`. */
+function translateCopy(node: CopyTable, scope: Scope): Translated {
+  const { span, modifier } = node;
+  if (node.direction === 'FROM') {
+    if (scope.modes.transactiontime.kind !== 'current') {
+      throw new SqlError('25006', 'cannot execute COPY FROM while atsql.as_of is set', { at: span });
+    }
+    throw unsupported('COPY FROM with a temporal modifier', modifier?.span);
+  }
+  const list =
+    node.columns.length > 0
+      ? node.columns.map((name) => ({ kind: 'column', name: [name], span }) as const)
+      : [{ kind: 'star', qualifier: [], span } as const];
+  const body: Select = {
+    kind: 'select',
+    distinct: false,
+    distinctOn: [],
+    targets: list.map((expression) => ({ kind: 'target', expression, span })),
+    from: [{ kind: 'table', name: node.table, only: false, times: [], span }],
+    groupBy: [],
+    groupDistinct: false,
+    windows: [],
+    span,
+  };
+  const { doc } = translateQuery(
+    { kind: 'query', modifier, body, coalescing: [], orderBy: [], withTies: false, locking: [], span },
+    scope,
+  );
+  return { doc: ['COPY (', doc, ') TO ', origin(node.tail.span, node.tail.text)] };
+}

@@ -1,0 +1,79 @@
+import { filter, filterAll } from '../algebra/build.ts';
+import type { Filter, Plan } from '../algebra/plan.ts';
+import {
+  bare,
+  conjuncts,
+  mapOperands,
+  not,
+  operand,
+  type Scalar,
+  type Subquery,
+  separated,
+  sql,
+  template,
+} from '../algebra/scalar.ts';
+import { partition } from '../lists.ts';
+import { workingRangeOf } from '../time/domain.ts';
+import { SubqueryLifter } from './subquery.ts';
+import { during, type Sequencer, type SettledTimeline, settle, type Timeline } from './timeline.ts';
+import { witnesses } from './truth.ts';
+
+export function sequenceFilter({ input, condition }: Filter, pass: Sequencer): Timeline {
+  const [varying, steady] = partition(conjuncts(condition), (one) => pass.varies(one));
+  const rows = pass.rewrite(input);
+  let timeline: Timeline = { ...rows, plan: filterAll(rows.plan, steady) };
+  for (const one of varying) timeline = keepWhileTrue(pass.embed(timeline), one, pass);
+  return timeline;
+}
+
+/**
+ * Works out, as a multirange, when the condition holds for each row, and keeps those parts of it:
+ *
+ *     WHERE NOT EXISTS (q)   →   SELECT unnest(multirange(period) - range_agg(periods of q))
+ *
+ * A multirange has no touching ranges, so the row is cut only where the condition's truth changes.
+ */
+function keepWhileTrue(input: Plan, written: Scalar, pass: Sequencer): Timeline {
+  const { domain } = pass;
+  const lifter = new SubqueryLifter(input, pass);
+  // Subqueries that give values cut the row first. What is left is logic on tests.
+  const liftValues = (scalar: Scalar): Scalar => {
+    const inner = bare(scalar);
+    if (inner.kind === 'logic') return mapOperands(inner, liftValues);
+    return isTest(inner) ? mapOperands(inner, (value) => lifter.lift(value)) : lifter.lift(scalar);
+  };
+  const condition = liftValues(written);
+  let rows: SettledTimeline = settle(pass.rewrite(lifter.input));
+  if (!pass.varies(condition)) return { ...rows, plan: filter(rows.plan, condition) };
+
+  const always = sql`'{(,)}'::${domain.multirange}`;
+  const own = sql`${domain.multirange}(${workingRangeOf(domain, rows.period)})`;
+
+  /** The part of `within` in which `scalar` has the value `wanted`, and so is not NULL either. */
+  function when(scalar: Scalar, wanted: boolean, within: Scalar): Scalar {
+    const inner = bare(scalar);
+    if (inner.kind === 'logic' && pass.varies(inner)) {
+      if (inner.operator === 'NOT') return inner.operands.reduce((part, one) => when(one, !wanted, part), within);
+      const needsAll = (inner.operator === 'AND') === wanted;
+      const parts = inner.operands.map((one) => operand(when(one, wanted, always)));
+      return sql`${within} * ${template(separated(parts, needsAll ? ' * ' : ' + '))}`;
+    }
+    if (!isTest(inner) || !pass.varies(inner)) {
+      return sql`CASE WHEN ${wanted ? scalar : not(scalar)} THEN ${within} ELSE '{}' END`;
+    }
+    const needsWitness = (inner.form !== 'all') === wanted;
+    const times = witnesses(rows, inner, !needsWitness, pass);
+    rows = times.rows;
+    if (!needsWitness) return sql`${within} - coalesce(${times.possible}, '{}')`;
+    // Saying so lets PostgreSQL drop the rows that never match in the join itself.
+    if (within === own) rows = { ...rows, plan: filter(rows.plan, sql`${times.found} IS NOT NULL`) };
+    return sql`${within} * coalesce(${times.found}, '{}')`;
+  }
+
+  const holds = when(condition, true, own);
+  return during(rows.plan, holds, domain);
+}
+
+function isTest(scalar: Scalar): scalar is Subquery & { readonly form: 'exists' | 'any' | 'all' } {
+  return scalar.kind === 'subquery' && scalar.form !== 'scalar' && scalar.form !== 'array';
+}

@@ -1,0 +1,131 @@
+import { aggregate, aggregateCall, binding, derived, filter, join, window } from '../algebra/build.ts';
+import type { Plan } from '../algebra/plan.ts';
+import {
+  allOf,
+  and,
+  type Column,
+  column,
+  equals,
+  hasTrait,
+  not,
+  type Scalar,
+  type Subquery,
+  sql,
+} from '../algebra/scalar.ts';
+import { columnsOf, columnsUsedBy, operatorsOf, usesAny } from '../algebra/traverse.ts';
+import { groupAlike, typeOf } from '../algebra/types.ts';
+import { zip } from '../lists.ts';
+import { intersect, isNotEmpty, workingRangeOf } from '../time/domain.ts';
+import { byKeys, decorrelate, equalitySides, passFor } from './decorrelate.ts';
+import { numbered } from './join.ts';
+import { type Sequencer, type SettledTimeline, settle } from './timeline.ts';
+
+/**
+ * When EXISTS, ANY or ALL has which value, for one outer row. A witness is a row of the subquery that settles the
+ * matter: any row for EXISTS, one that passes the test for ANY, and one that fails it for ALL. The value is NULL
+ * while there is no witness but some row's test is NULL.
+ */
+export interface Witnesses {
+  /** The outer rows, each once, with the columns that these multiranges use. */
+  readonly rows: SettledTimeline;
+  /** When there is a witness. NULL for never. */
+  readonly found: Scalar;
+  /** When there is a witness or a NULL test. NULL for never. */
+  readonly possible: Scalar;
+}
+
+/** With `needsPossible` false, `possible` is not worked out and must not be used. */
+export function witnesses(
+  rows: SettledTimeline,
+  subquery: Subquery,
+  needsPossible: boolean,
+  pass: Sequencer,
+): Witnesses {
+  const { plan, test, form, columns } = subquery;
+  const witness = test && (form === 'all' ? not(comparison(test, columns)) : comparison(test, columns));
+  if (!witness || !needsPossible) {
+    const times = timesOf(rows, witness ? filter(plan, witness) : withoutSelectList(plan), [undefined], pass);
+    return { rows: times.rows, found: times.columns[0], possible: times.columns[0] };
+  }
+
+  const [[value, listed] = []] = zip(test.left, columns);
+  const isSimpleIn = form === 'any' && test.operator === '=' && columns.length === 1;
+  if (isSimpleIn && value && listed && groupAlike(typeOf(value), listed.type) && isSmall(plan)) {
+    // NOT IN stays a hash join: a test is NULL when the listed value is, or the outer value is and there is any row.
+    const equal = timesOf(rows, filter(plan, witness), [undefined], pass);
+    const others = timesOf(equal.rows, plan, [undefined, sql`${listed} IS NULL`], pass);
+    const [found, [any, nulls]] = [equal.columns[0], others.columns];
+    const unknown = sql`CASE WHEN ${value} IS NULL THEN ${any} ELSE ${nulls} END`;
+    return { rows: others.rows, found, possible: sql`coalesce(${found}, '{}') + coalesce(${unknown}, '{}')` };
+  }
+  const times = timesOf(rows, plan, [witness, sql`${witness} IS NOT FALSE`], pass);
+  return { rows: times.rows, found: times.columns[0], possible: times.columns[1] };
+}
+
+/** Whether the plan may be written out twice. Doing so at every level of a deep nest would double the SQL each time. */
+function isSmall(plan: Plan): boolean {
+  return operatorsOf(plan).length <= 24;
+}
+
+function comparison({ left, operator }: NonNullable<Subquery['test']>, columns: readonly Column[]): Scalar {
+  const pairs = zip(left, columns);
+  if (operator === '=') return allOf(pairs.map(([a, b]) => equals(a, b)));
+  const [only] = pairs;
+  return only && pairs.length === 1 ? sql`${only[0]} ${operator} ${only[1]}` : sql`(${left}) ${operator} (${columns})`;
+}
+
+function withoutSelectList(plan: Plan): Plan {
+  const isIdle =
+    plan.kind === 'sort' ||
+    (plan.kind === 'extend' && !plan.bindings.some(({ value }) => hasTrait(value, 'returnsSet')));
+  return isIdle ? withoutSelectList(plan.input) : plan;
+}
+
+/** For each outer row and each test, the multirange of instants at which the subquery has a row that passes it. */
+function timesOf<const Tests extends readonly (Scalar | undefined)[]>(
+  rows: SettledTimeline,
+  subquery: Plan,
+  tests: Tests,
+  pass: Sequencer,
+): { readonly rows: SettledTimeline; readonly columns: { readonly [Index in keyof Tests]: Column } } {
+  const { domain } = pass;
+  const columns = tests.map(() => column('times'));
+  const result = (plan: Plan) => ({ rows: { ...rows, plan }, columns: columns as { [Index in keyof Tests]: Column } });
+  const collect = (inner: SettledTimeline, keys: readonly Column[]): Plan => {
+    const range = workingRangeOf(domain, inner.period);
+    const calls = zip(columns, tests).map(([times, test]) => aggregateCall(times, 'range_agg', [range], test));
+    return derived('matches', aggregate(inner.plan, keys, calls));
+  };
+
+  const outer = columnsOf(rows.plan);
+  const pulled = decorrelate(subquery, outer, pass);
+  const keyed = pulled && !tests.some((test) => test && usesAny(test, outer)) && byKeys(pulled);
+  if (keyed) {
+    // LEFT JOIN (SELECT key, range_agg(period) FROM subquery GROUP BY key) ON key = outer value
+    const inner = settle(passFor(keyed.plan, pass).rewrite(keyed.plan));
+    return result(join('left', rows.plan, collect(inner, keyed.keys), allOf(keyed.conditions)));
+  }
+
+  const canHash = (condition: Scalar, inner: Plan): boolean => {
+    const sides = equalitySides(condition, columnsOf(inner));
+    return sides !== undefined && columnsUsedBy([sides.outer]).size > 0;
+  };
+  if (pulled?.conditions.some((condition) => canHash(condition, pulled.plan))) {
+    // range_agg(period) OVER (PARTITION BY outer row) on the hash join, keeping one copy of each outer row
+    const left = numbered(rows);
+    const inner = settle(passFor(pulled.plan, pass).rewrite(pulled.plan));
+    const overlapping = isNotEmpty(intersect(domain, left.period, inner.period));
+    const joined = join('left', left.plan, inner.plan, and(allOf(pulled.conditions), overlapping));
+    const range = workingRangeOf(domain, inner.period);
+    const calls = zip(columns, tests).map(([times, test]) => ({
+      column: times,
+      value: sql`range_agg(${range}) FILTER (WHERE ${and(sql`${inner.period.from} IS NOT NULL`, test)})`,
+    }));
+    const nth = binding('nth', sql`row_number()`);
+    const collected = window(joined, { partition: [left.id], order: [], calls: [...calls, nth] });
+    return result(filter(collected, sql`${nth.column} = 1`));
+  }
+
+  // LATERAL (SELECT range_agg(period) FROM subquery)
+  return result(join('inner', rows.plan, collect(settle(pass.within(rows.period).rewrite(subquery)), [])));
+}
