@@ -1,6 +1,14 @@
 export { type Notice, SqlError } from './error.ts';
+export type { LexicalOptions } from './lexer/scanner.ts';
+export { withinStack } from './limits.ts';
+export { parse, parseQuery } from './parse.ts';
+export type { Rival } from './parser/input.ts';
+export { children, descendants, layout, print } from './print.ts';
 export { quoteDotted, quoteLiteral, quoteName } from './quote.ts';
 export type { Span } from './span.ts';
+export { mightBeTemporal } from './spotter/hints.ts';
+export { isComplete, type ScannedStatement, scan } from './spotter/scan.ts';
+export { spot, type Verdict } from './spotter/spot.ts';
 export type * from './tree/definition.ts';
 export type * from './tree/expression.ts';
 export type * from './tree/from.ts';

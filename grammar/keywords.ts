@@ -2,7 +2,7 @@
 
 export type KeywordClass = 'unreserved' | 'columnName' | 'typeOrFunctionName' | 'reserved';
 
-const words = (list: string): readonly string[] => list.trim().split(/\s+/);
+export const words = (list: string): readonly string[] => list.trim().split(/\s+/);
 
 const RESERVED = words(`
   all analyse analyze and any array as asc asymmetric both case cast check collate column constraint create

@@ -3,3 +3,7 @@ export interface Span {
   readonly start: number;
   readonly end: number;
 }
+
+export function wholeOf(text: string): Span {
+  return { start: 0, end: text.length };
+}

@@ -48,6 +48,8 @@ export type Explain = Wrapping<'explain', Statement>;
 
 export interface CopyTable extends Syntax<'copyTable'> {
   readonly modifier?: Modifier;
+  /** The old spelling `COPY BINARY t`. */
+  readonly binary: boolean;
   readonly table: DottedName;
   readonly columns: readonly string[];
   readonly direction: 'FROM' | 'TO';
