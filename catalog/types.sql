@@ -30,7 +30,7 @@ SELECT t.oid::pg_catalog.int8 AS oid,
   ) AS fields,
   -- It has a default B-tree operator class, or shares its representation with a type that has one.
   t.typtype IN ('e', 'r', 'm') OR t.oid IN (
-    SELECT pg_catalog.unnest(ARRAY[o.opcintype, c.castsource])
+    SELECT pg_catalog.unnest(ARRAY[o.opcintype, COALESCE(c.castsource, o.opcintype)])
     FROM pg_catalog.pg_opclass o
     JOIN pg_catalog.pg_am am ON am.oid = o.opcmethod AND am.amname = 'btree'
     LEFT JOIN pg_catalog.pg_cast c ON c.casttarget = o.opcintype AND c.castmethod = 'b' AND c.castcontext = 'i'

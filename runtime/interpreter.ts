@@ -10,10 +10,10 @@ import {
   spot,
 } from '../grammar/index.ts';
 import { deriveValidTime } from '../migrations/declared/derived.ts';
-import { followers, isDefinition, operationFor } from '../migrations/definitions.ts';
-import type { Follower } from '../migrations/operation.ts';
+import { isDefinition, operationFor } from '../migrations/definitions.ts';
 import { checkAllowedAsOf, dependsOnAsOf, mentionsAsOf } from './as-of.ts';
-import { asStatement, excerpt, located } from './errors.ts';
+import { asStatement, located } from './errors.ts';
+import { follow, mayFollow, mayNeedFollowing } from './following.ts';
 import type { Plan, Rewrite, Untouched } from './plan.ts';
 import { PreparedStatements } from './prepared-statements.ts';
 import { operationProcedure, procedure } from './procedures.ts';
@@ -32,7 +32,6 @@ export interface ConnectionFacts {
 const UNTOUCHED: Untouched = { kind: 'untouched' };
 /** Plain text without one of these words needs no closer look. */
 const NOTEWORTHY = /\b(?:create|alter|drop|as_of)\b/i;
-const DDL = new Set(['create', 'alter', 'drop']);
 
 const contextSql = sqlFile('session-context.sql', import.meta.url);
 
@@ -58,7 +57,7 @@ export class Interpreter {
     this.#asOfMayBeSet = mentionsAsOf(text);
     if (this.#asOfMayBeSet || this.cached(text)) return true;
     if (this.#cache.isPlain(this.#key(text))) return false;
-    return scan(text, this.#lexical).some((scanned) => scanned.mayBeTemporal || followersOf(text, scanned).length > 0);
+    return scan(text, this.#lexical).some((scanned) => scanned.mayBeTemporal || mayFollow(text, scanned));
   }
 
   /** An earlier translation, which may be stale: send its guard in front of it. */
@@ -71,7 +70,7 @@ export class Interpreter {
     return asStatement(text, session, async () => {
       try {
         const statements = scan(text, this.#lexical);
-        if (statements.length > 1) return this.#planScript(text, statements);
+        if (statements.length > 1) return await this.#planScript(text, statements, session);
         return statements[0] ? await this.#planStatement(text, statements[0], session) : UNTOUCHED;
       } finally {
         this.#asOfMayBeSet ||= mentionsAsOf(text);
@@ -88,20 +87,16 @@ export class Interpreter {
   }
 
   /** As in PostgreSQL, a syntax error anywhere stops the script before it starts. */
-  #planScript(text: string, statements: readonly ScannedStatement[]): Plan {
-    const temporal = statements.filter(
-      (each) => each.mayBeTemporal && spot(text, each, this.#lexical).kind !== 'plain',
-    );
-    const plain =
-      temporal.length === 0 &&
-      !this.#asOfMayBeSet &&
-      this.#prepared.namedIn(text).length === 0 &&
-      statements.every((scanned) => followersOf(text, scanned).length === 0);
-    if (plain) return UNTOUCHED;
-    const script = procedure(text, '', (caller) =>
-      runScript(text, statements, caller, (sql) => this.plan(sql, caller)),
-    );
-    return { ...script, several: true };
+  async #planScript(text: string, statements: readonly ScannedStatement[], session: Session): Promise<Plan> {
+    const verdicts = statements.map((scanned) => spot(text, scanned, this.#lexical).kind);
+    const needsUs =
+      verdicts.some((verdict) => verdict !== 'plain') ||
+      this.#asOfMayBeSet ||
+      this.#prepared.namedIn(text).length > 0 ||
+      (await mayNeedFollowing(text, statements, session));
+    if (!needsUs) return UNTOUCHED;
+    const planner = (sql: string, caller: Session): Promise<Plan> => this.plan(sql, caller);
+    return { ...procedure(text, '', (caller) => runScript(text, statements, caller, planner)), several: true };
   }
 
   async #planStatement(text: string, scanned: ScannedStatement, session: Session): Promise<Plan> {
@@ -119,11 +114,8 @@ export class Interpreter {
     const statement = temporal ?? (asOf === undefined ? undefined : parse(text, scanned.span, this.#lexical));
     if (statement && statement.kind !== 'verbatim') return this.#translate(text, statement, asOf, session);
 
-    for (const follower of followersOf(text, scanned)) {
-      const operation = await follower.follow({ kind: 'user', ...excerpt(text, 0) }, session);
-      if (operation) return operationProcedure(text, operation);
-    }
-    return UNTOUCHED;
+    const operation = await follow(text, scanned, session);
+    return operation ? operationProcedure(text, operation) : UNTOUCHED;
   }
 
   /** The statement's tree, if it is temporal. */
@@ -134,7 +126,7 @@ export class Interpreter {
     if (verdict.kind === 'ambiguous') {
       return (await anyRivalExists(session, verdict.plainIf)) ? undefined : parse(text, scanned.span, this.#lexical);
     }
-    if (followersOf(text, scanned).length === 0) this.#cache.setPlain(this.#key(text));
+    if (!mayFollow(text, scanned)) this.#cache.setPlain(this.#key(text));
     return undefined;
   }
 
@@ -173,9 +165,4 @@ export class Interpreter {
 
 function optionsFor(source: string, asOf: string | undefined): { source: string; asOf?: string } {
   return asOf === undefined ? { source } : { source, asOf };
-}
-
-function followersOf(text: string, { keywords, span }: ScannedStatement): Follower[] {
-  if (!DDL.has(keywords[0] ?? '')) return [];
-  return followers.filter((follower) => follower.concerns(keywords.join(' '), text.slice(span.start, span.end)));
 }

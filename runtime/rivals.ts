@@ -9,8 +9,11 @@ export async function anyRivalExists(session: Session, rivals: readonly Rival[])
 function exists(rival: Rival): string {
   const name = quoteLiteral(rival.name);
   switch (rival.kind) {
-    case 'type':
-      return `pg_catalog.to_regtype(${quoteLiteral(quoteName(rival.name))}) IS NOT NULL`;
+    case 'type': {
+      const type = `pg_catalog.to_regtype(${quoteLiteral(quoteName(rival.name))})::pg_catalog.oid`;
+      const takesModifiers = rival.takesModifiers ? ' AND typmodin::pg_catalog.oid::pg_catalog.int8 <> 0' : '';
+      return `EXISTS (SELECT FROM pg_catalog.pg_type WHERE oid = ${type}${takesModifiers})`;
+    }
     case 'function':
       return `EXISTS (SELECT FROM pg_catalog.pg_proc WHERE proname = ${name} AND pg_catalog.pg_function_is_visible(oid))`;
     case 'accessMethod':
