@@ -31,6 +31,8 @@ const history = z.object({
   slots: z.array(slot),
   /** Virtual columns, as SQL over the names of their inputs. */
   computed: z.array(z.object({ column: z.string(), sql: z.string(), inputs: z.array(z.string()) })),
+  /** Whether it holds the rows of partitions or inheritance children too. */
+  hasChildren: z.boolean(),
   /** Whether it has followed all DDL on the table. */
   isCurrent: z.boolean(),
   /** Why it cannot be read until it has. */

@@ -17,3 +17,4 @@ export type * from './tree/node.ts';
 export type * from './tree/query.ts';
 export type * from './tree/statement.ts';
 export type * from './tree/temporal.ts';
+export { type Word, words } from './words.ts';

@@ -17,6 +17,7 @@ import { bindQuery, projectionOf, readQuery } from './bind/query.ts';
 import { Statement as Gathered, type Scope } from './bind/scope.ts';
 import { type Doc, emit, origin, render } from './emit/index.ts';
 import { unsupported } from './errors.ts';
+import { refineHistories } from './history/refine.ts';
 import type { TranslateOptions, Translation } from './translation.ts';
 
 /** One temporal statement as one plain one: bind names into a plan, sequence it where a modifier says so, and print. */
@@ -84,7 +85,8 @@ function translateQuery(statement: Query | Modification, scope: Scope): Translat
       : bindModification(statement, scope);
   const rows = readQuery(bound, { ...scope, modes: PLAIN });
   const names = rows.columns.map(({ name }) => name);
-  const doc = emit(projectionOf(rows), names, scope.statement.parameters);
+  const plan = refineHistories(rows.plan, scope.statement.showsWholePeriods);
+  const doc = emit(projectionOf({ ...rows, plan }), names, scope.statement.parameters);
   const validTimePosition =
     bound.periods[0]?.axis === 'validtime' && bound.periods[0].stored ? bound.columns.length : undefined;
 

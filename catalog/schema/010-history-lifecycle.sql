@@ -211,6 +211,7 @@ BEGIN
       ELSE 'granted'
     END,
     'keying', layout.keying,
+    'hasChildren', EXISTS (SELECT FROM atsql.descendants_of(relation)),
     'slots', ARRAY(
       SELECT jsonb_build_object(
         'column', c.name, 'number', c.slot, 'inKey', c.slot = ANY (layout.key), 'ignored', c.ignored, 'stored', c.stored,

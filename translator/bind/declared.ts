@@ -8,14 +8,19 @@ import type { RowTime } from './modes.ts';
 import type { Named } from './namespace.ts';
 
 /** The valid time that a relation declares on its own columns. */
-export function declaredTime(relation: Relation, declared: DeclaredValidTime, columns: readonly Named[]): RowTime {
+export function declaredTime(
+  relation: Relation,
+  declared: DeclaredValidTime,
+  columns: readonly Named[],
+  isPast = false,
+): RowTime {
   const domain = DOMAINS[declared.type];
   const bound = (name: string): StoredBound & { readonly value: Column } => {
     const index = relation.columns.findIndex((attribute) => attribute.name === name);
     const [attribute, named] = [relation.columns[index], columns[index]];
     if (!attribute || !named) throw new Error(`period column ${name} is missing from the catalog`);
-    // Only a table is held to its NOT NULL.
-    return { value: named.column, nullable: !attribute.notNull || relation.kind === 'foreign table' };
+    // Only a table's present rows are held to its NOT NULL.
+    return { value: named.column, nullable: !attribute.notNull || isPast || relation.kind === 'foreign table' };
   };
   if (declared.kind === 'range') {
     const { value } = bound(declared.column);

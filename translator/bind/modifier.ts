@@ -4,6 +4,8 @@ import { type Column, column, type Scalar } from '../algebra/scalar.ts';
 import { operatorsOf } from '../algebra/traverse.ts';
 import { castTo, typeOf } from '../algebra/types.ts';
 import { unsupported } from '../errors.ts';
+import { beginningOf, startingAt } from '../history/beginning.ts';
+import { refineHistories } from '../history/refine.ts';
 import { coalesce } from '../sequence/coalesce.ts';
 import { sample } from '../sequence/every.ts';
 import { domainsOf, sequence } from '../sequence/index.ts';
@@ -182,12 +184,14 @@ export function sequenceQuery(query: BoundQuery, axis: Axis, scope: Scope): Boun
   const mode = scope.modes[axis];
   if (mode.kind !== 'sequenced') return query;
   const domain = commonDomain(domainsOf(query.plan, axis), mode.at) ?? defaultDomain(axis, mode.period, scope);
-  const { plan, period } = sequence(query.plan, axis, windowOf(axis, mode.period, domain, scope));
-  return withPeriod({ ...query, plan }, axis, domain, period);
+  const begins = beginningOf(query.plan, axis);
+  const window = startingAt(windowOf(axis, mode.period, domain, scope), begins);
+  const { plan, period } = sequence(refineHistories(query.plan, scope.statement.showsWholePeriods), axis, window);
+  return withPeriod({ ...query, plan }, axis, domain, period, begins);
 }
 
-function withPeriod(query: BoundQuery, axis: Axis, domain: Domain, period: Period): BoundQuery {
-  const stored = storedAsCarried(domain, period);
+function withPeriod(query: BoundQuery, axis: Axis, domain: Domain, period: Period, begins?: Scalar): BoundQuery {
+  const stored = { ...storedAsCarried(domain, period), begins };
   const shown = binding(axis, stored.range);
   const own: ResultPeriod = { axis, column: shown.column, stored };
   return {

@@ -15,6 +15,8 @@ export class Statement {
   readonly firstColumnNames = new WeakMap<Query, string>();
   /** The first call of a name that no function has. The server will report it, unless we fail first because of it. */
   unknownFunction?: SqlError;
+  /** Whether `TRANSACTIONTIME(alias)` has been met, which makes some histories dearer to read. */
+  showsWholePeriods = false;
 
   constructor(
     readonly catalog: Catalog,

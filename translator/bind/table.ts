@@ -9,6 +9,7 @@ import { findCte, readCte } from './cte.ts';
 import { declaredTime } from './declared.ts';
 import { bindExpression } from './expression.ts';
 import { named } from './from.ts';
+import { readHistory } from './history.ts';
 import { attributeType } from './infer.ts';
 import { CURRENT, type Mode, type Modes, type Rows, readInMode } from './modes.ts';
 import type { BoundFrom, Dependency, Named } from './namespace.ts';
@@ -91,10 +92,11 @@ function readRelation(relation: Relation, node: Table, scope: Scope): RelationRo
     rows = expandView(relation, relation.view, node, { ...scope, modes: inside });
   } else {
     rows = scanTable(relation, node, scope);
-    warnOfMissingHistory(relation, declared !== undefined, scope);
+    if (relation.transactionTime) rows = readHistory(relation, relation.transactionTime, rows, node, scope);
+    else warnOfMissingHistory(relation, declared !== undefined, scope);
   }
   if (!declared) return rows;
-  const time = declaredTime(relation, declared, rows.columns);
+  const time = declaredTime(relation, declared, rows.columns, isPast(rows));
   return { ...rows, ...readInMode(rows, 'validtime', time, modes.validtime, scope) };
 }
 
@@ -193,11 +195,17 @@ function expandView(relation: Relation, view: View, node: Table, scope: Scope): 
   };
 }
 
+/** Whether the rows come from a history, and so need not obey today's constraints. */
+function isPast(rows: Rows): boolean {
+  return rows.periods.transactiontime !== undefined;
+}
+
 /** A primary key determines its row at each instant, but not among all versions. */
 function keyDependencies(relation: Relation, rows: RelationRows): Dependency[] {
   const key = rows.columns.filter(({ name }) => relation.primaryKey.includes(name)).map((one) => one.column);
   const showsVersions = rows.columns.length > relation.columns.length;
-  if (key.length === 0 || showsVersions) return [];
+  const keyHeld = !isPast(rows) || relation.transactionTime?.slots.some(({ inKey }) => inKey);
+  if (key.length === 0 || showsVersions || !keyHeld) return [];
   const determines = [...rows.columns, ...rows.system].map((one) => one.column);
   return [{ key, determines: [...determines, rows.row, ...Object.values(rows.periods)] }];
 }

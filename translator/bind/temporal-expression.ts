@@ -79,6 +79,7 @@ export function bindOperands(left: Expression, right: Expression, scope: Scope):
 function bindRowPeriod(node: RowPeriod, scope: Scope): Scalar {
   const period = requireVariable([node.alias], node, scope).periods?.[node.axis];
   if (!period) throw errorAt(node, scope, '42809', `"${node.alias}" has no ${describeAxis(node.axis)}`);
+  scope.statement.showsWholePeriods ||= node.axis === 'transactiontime';
   return {
     kind: 'reference',
     column: period,

@@ -62,9 +62,9 @@ export function oneKeyAt(store: Store, instant: Scalar, start: Column, key: read
  *       SELECT …, lag(ended) OVER (PARTITION BY key ORDER BY ended) AS start FROM … WHERE ended > :since
  *     ) v WHERE operation <> 'i'
  *
- * A key's first such version started no later than `since`. That will do for `knownStart`, and `start` looks it up.
+ * A key's first such version started no later than `since`. That will do for `startInReach`, and `start` looks it up.
  */
-export function keyedSince(store: Store, since: Scalar | undefined, start: Column, knownStart: Column): Plan {
+export function keyedSince(store: Store, since: Scalar | undefined, start: Column, startInReach: Column): Plan {
   const rows = store.rows();
   const previousEnd = column('previous_end', STAMP);
   const linked = window(filter(rows.plan, since && store.endsAfter(since)), {
@@ -73,7 +73,7 @@ export function keyedSince(store: Store, since: Scalar | undefined, start: Colum
     calls: [{ column: previousEnd, value: sql`lag(${rows.ended})` }],
   });
   return extend(filter(linked, isVersion(rows)), [
-    { column: knownStart, value: sql`coalesce(${previousEnd}, ${store.begins})` },
+    { column: startInReach, value: sql`coalesce(${previousEnd}, ${store.begins})` },
     { column: start, value: sql`coalesce(${previousEnd}, ${since ? storedStart(store, rows) : store.begins})` },
   ]);
 }

@@ -1,61 +1,44 @@
 /** The best way to read a history depends on the query around it, which is not yet bound when the table is. */
 import type { Alias, Derived, Plan } from '../algebra/plan.ts';
 import { bare, type Column, conjuncts, hasTrait, type Scalar, someScalar, traitsOf } from '../algebra/scalar.ts';
-import {
-  columnsOf,
-  columnsUsedBy,
-  dependsOn,
-  mapSubplans,
-  operatorsOf,
-  scalarsOf,
-  usesAny,
-} from '../algebra/traverse.ts';
+import { columnsOf, dependsOn, mapSubplans, operatorsOf, usesAny } from '../algebra/traverse.ts';
 import { groupAlike, typeOf } from '../algebra/types.ts';
 
 export interface Context {
   /** A value that the query requires the column to equal, and that is the same for all of the table's rows. */
   requiredValue(column: Column): Scalar | undefined;
-  /** Whether anything in the statement may need the column. */
-  uses(column: Column): boolean;
+  /** Whether the query may ask for `TRANSACTIONTIME(alias)`. */
+  readonly showsWholePeriods: boolean;
 }
 
-const builders = new WeakMap<Alias, (context: Context) => Plan>();
+type Builder = (context: Context) => Plan;
+
+const builders = new WeakMap<Alias, Builder>();
 
 /** A plan that is right as it is, and that `refineHistories` will build again when more is known. */
-export function refinable(alias: Alias, build: (context?: Context) => Plan): Derived {
+export function refinable(alias: Alias, build: Builder): Derived {
   builders.set(alias, build);
-  return { kind: 'derived', alias, input: build() };
+  return { kind: 'derived', alias, input: build({ requiredValue: () => undefined, showsWholePeriods: true }) };
 }
 
-/** `results` are the columns that the statement returns. */
-export function refineHistories(root: Plan, results: readonly Column[]): Plan {
-  const operators = operatorsOf(root);
-  const histories = operators.filter(isRefinable);
-  if (histories.length === 0) return root;
-  const inside = new Set(histories.flatMap(operatorsOf));
-  const used = new Set([...results, ...operators.filter((plan) => !inside.has(plan)).flatMap(columnsNamedBy)]);
+/** Each history is refined once, so this must see it before any rewrite does. */
+export function refineHistories(root: Plan, showsWholePeriods: boolean): Plan {
+  const builderOf = (plan: Plan): Builder | undefined =>
+    plan.kind === 'derived' ? builders.get(plan.alias) : undefined;
+  if (!operatorsOf(root).some(builderOf)) return root;
 
   /** Each row of `plan` that fails one of the `conditions` is dropped further up. */
   function refine(plan: Plan, conditions: readonly Scalar[]): Plan {
-    if (isRefinable(plan)) {
-      const own = columnsOf(plan);
-      const context: Context = {
-        requiredValue: (column) => requiredValue(column, conditions, own),
-        uses: (column) => used.has(column),
-      };
-      return { ...plan, input: builders.get(plan.alias)?.(context) ?? plan.input };
+    const build = builderOf(plan);
+    if (!build || plan.kind !== 'derived') {
+      return mapSubplans(plan, (subplan) => refine(subplan, conditionsOn(subplan, plan, conditions)));
     }
-    return mapSubplans(plan, (subplan) => refine(subplan, conditionsOn(subplan, plan, conditions)));
+    builders.delete(plan.alias);
+    const own = columnsOf(plan);
+    const input = build({ requiredValue: (column) => requiredValue(column, conditions, own), showsWholePeriods });
+    return { ...plan, input };
   }
   return refine(root, []);
-}
-
-function isRefinable(plan: Plan): plan is Derived {
-  return plan.kind === 'derived' && builders.has(plan.alias);
-}
-
-function columnsNamedBy(plan: Plan): Column[] {
-  return [...columnsUsedBy(scalarsOf(plan))];
 }
 
 /** Those of the conditions on a plan, and of its own, that also let its input leave rows out. */

@@ -3,7 +3,7 @@ import type { History } from '../../catalog/history.ts';
 import { quoteDotted, quoteName, type Span, SqlError } from '../../grammar/index.ts';
 import { extend, filter } from '../algebra/build.ts';
 import type { Alias, Binding, Plan } from '../algebra/plan.ts';
-import { type Column, column, type Scalar, sql } from '../algebra/scalar.ts';
+import { type Column, column, type Scalar, sql, TRUE } from '../algebra/scalar.ts';
 import { zip } from '../lists.ts';
 import { DOMAINS, type Period, rangeOf } from '../time/domain.ts';
 import { type StoredPeriod, storedAsCarried } from '../time/stored-period.ts';
@@ -15,64 +15,70 @@ import { type Field, STAMP, Store } from './store.ts';
 const TIME = DOMAINS.timestamptz;
 
 /** The versions that a query needs: those of one instant, or at least those that overlap a period. */
-export type Reach = { readonly instant: Scalar } | { readonly period: Period };
+export type Reach = { readonly instant: Scalar } | { readonly period: Period; readonly isClipped: boolean };
+
+/** A table with history where a query names it, and the columns that its versions are to have. */
+export interface Mention {
+  readonly relation: Relation;
+  readonly history: History;
+  /** In the table's order. */
+  readonly columns: readonly Column[];
+  readonly row: Column;
+  readonly alias: Alias;
+  readonly at: Span;
+}
 
 export interface Versions {
   readonly plan: Plan;
-  /** The table's, in its order. */
-  readonly columns: readonly Column[];
-  readonly row: Column;
-  /** Its `range` is exact. Its bounds are exact only inside the reach, and cheaper. */
+  /** Its `range` is exact. Its bounds are cheaper, and exact only inside the reach. */
   readonly period: StoredPeriod;
-  /** The earliest instant that the history knows, or minus infinity. */
-  readonly begins: Scalar;
+}
+
+interface Starts {
+  readonly exact: Column;
+  readonly inReach: Column;
 }
 
 /** A table's past and present rows. The plan fails with 55000 if it reaches back before the history begins. */
-export function versionsOf(relation: Relation, history: History, reach: Reach, alias: Alias, at?: Span): Versions {
+export function versionsOf({ relation, history, columns, row, alias, at }: Mention, reach: Reach): Versions {
   if (history.refusal) throw new SqlError('55000', history.refusal.message, { ...history.refusal, at });
-  const columns = relation.columns.map(({ name, type }) => column(name, type));
   const fields = zip(relation.columns, columns).flatMap(([attribute, own]): Field[] => {
     const slot = history.slots.find(({ column }) => column === attribute.name);
     return slot ? [{ attribute, slot, column: own }] : [];
   });
   const store = new Store(relation, history, fields, at);
-  const bounds = { start: column('start', STAMP), knownStart: column('start', STAMP), end: store.ended };
+  const starts = { exact: column('started', STAMP), inReach: column('since', STAMP) };
 
-  const rowType = quoteDotted([relation.schema, relation.name]);
-  const row = column(relation.name, { sql: rowType, base: relation.name, sortable: false, fields: relation.columns });
-  const build = (context?: Context): Plan => {
-    const rows = filter(rowsOf(store, reach, bounds, context), store.covers(earliestOf(reach)));
-    const whole = { column: row, value: sql`ROW(${columns})::${rowType}` };
+  const whole = { column: row, value: sql`ROW(${columns})::${quoteDotted([relation.schema, relation.name])}` };
+  const plan = refinable(alias, (context) => {
+    const rows = filter(rowsOf(store, reach, starts, context), store.covers(earliestOf(reach)));
     return extend(extend(rows, computed(history, columns)), [whole]);
-  };
+  });
   const period = {
-    ...storedAsCarried(TIME, { from: bounds.knownStart, to: bounds.end }),
-    range: rangeOf(TIME, { from: bounds.start, to: bounds.end }),
+    ...storedAsCarried(TIME, { from: starts.inReach, to: store.ended }),
+    ...('instant' in reach && { contains: () => TRUE }),
+    range: rangeOf(TIME, { from: starts.exact, to: store.ended }),
+    begins: store.begins,
   };
-  return { plan: refinable(alias, build), columns, row, period, begins: store.begins };
+  return { plan, period };
 }
 
-function rowsOf(
-  store: Store,
-  reach: Reach,
-  { start, knownStart }: Record<'start' | 'knownStart', Column>,
-  context?: Context,
-): Plan {
+function rowsOf(store: Store, reach: Reach, { exact, inReach }: Starts, context: Context): Plan {
   const from = 'instant' in reach ? reach.instant : reach.period.from;
   const since = from === TIME.always.from ? undefined : from;
-  const withKnownStart = (plan: Plan): Plan => extend(plan, [{ column: knownStart, value: start }]);
+  const withBoth = (plan: Plan): Plan => extend(plan, [{ column: inReach, value: exact }]);
 
   if (store.keyFields.length === 0) {
-    const versions = withKnownStart(keylessSince(store, context?.uses(start) === false ? since : undefined, start));
-    return 'instant' in reach ? filter(versions, sql`${start} <= ${from}`, store.endsAfter(from)) : versions;
+    const showsStart = context.showsWholePeriods || ('period' in reach && !reach.isClipped);
+    const versions = withBoth(keylessSince(store, showsStart ? undefined : since, exact));
+    return 'instant' in reach ? filter(versions, sql`${exact} <= ${from}`, store.endsAfter(from)) : versions;
   }
-  if ('period' in reach) return keyedSince(store, since, start, knownStart);
+  if ('period' in reach) return keyedSince(store, since, exact, inReach);
   const key = store.keyFields.flatMap((field) =>
-    field.slot.isEnum ? [] : (context?.requiredValue(field.column) ?? []),
+    field.slot.isEnum ? [] : (context.requiredValue(field.column) ?? []),
   );
   const isOneKey = key.length === store.keyFields.length;
-  return withKnownStart(isOneKey ? oneKeyAt(store, from, start, key) : keyedAt(store, from, start));
+  return withBoth(isOneKey ? oneKeyAt(store, from, exact, key) : keyedAt(store, from, exact));
 }
 
 /** A period that is open at the start begins with the history, so only its end can lie before that. */

@@ -19,6 +19,8 @@ export interface StoredPeriod {
   readonly domain: Domain;
   /** Whether some rows may have an empty or reversed period. */
   readonly mayBeEmpty: boolean;
+  /** The instant before which it is not known what rows there were. */
+  readonly begins?: Scalar | undefined;
   /** The bounds, in this domain or a finer one. They mean nothing unless `mayOverlap` holds. */
   bounds(target: Domain): Period;
   /** As users see it. */

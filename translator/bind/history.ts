@@ -1,0 +1,41 @@
+import type { Relation } from '../../catalog/catalog.ts';
+import type { History } from '../../catalog/history.ts';
+import type { Table } from '../../grammar/index.ts';
+import { unsupported } from '../errors.ts';
+import { type Reach, versionsOf } from '../history/versions.ts';
+import { instantOn } from '../time/asked.ts';
+import { DOMAINS } from '../time/domain.ts';
+import { type Mode, readInMode, windowOf } from './modes.ts';
+import { meet } from './period.ts';
+import { type Scope, spanOf } from './scope.ts';
+import type { RelationRows } from './table.ts';
+
+const AXIS = 'transactiontime';
+const TIME = DOMAINS.timestamptz;
+
+/** A table's versions as the scope's mode sees them, under the columns of its `present` rows. */
+export function readHistory(
+  relation: Relation,
+  history: History,
+  present: RelationRows,
+  node: Table,
+  scope: Scope,
+): RelationRows {
+  const mode = scope.modes[AXIS];
+  if (mode.kind === 'current') return present;
+  const at = spanOf(node, scope);
+  if (node.sample) throw unsupported('TABLESAMPLE on the history of a table', at);
+  if (node.only && history.hasChildren) throw unsupported('ONLY on the history of a table with children', at);
+
+  const { row } = present;
+  const alias = { name: node.alias?.name ?? relation.name };
+  const columns = present.columns.map(({ column }) => column);
+  const { plan, period } = versionsOf({ relation, history, columns, row, alias, at }, reachOf(mode, scope));
+  const rows = readInMode({ ...present, plan }, AXIS, { stored: period }, mode, scope);
+  return { ...rows, row, alias, system: [] };
+}
+
+function reachOf(mode: Exclude<Mode, { kind: 'current' }>, scope: Scope): Reach {
+  if (mode.kind === 'as of') return { instant: instantOn(meet(AXIS, TIME, scope), mode.instant, mode.at) };
+  return { period: windowOf(AXIS, mode.period, TIME, scope).period, isClipped: mode.kind !== 'versions' };
+}
