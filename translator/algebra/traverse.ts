@@ -144,6 +144,23 @@ function columnsMadeBy(plan: Plan): readonly Column[] {
   }
 }
 
+/** The columns that the operator uses outside its expressions. */
+function columnsListedBy(plan: Plan): readonly Column[] {
+  switch (plan.kind) {
+    case 'aggregate':
+    case 'distinct on':
+      return plan.keys;
+    case 'set operation':
+      return plan.branches.flatMap(({ columns }) => columns);
+    case 'with':
+      return plan.definitions.flatMap(({ columns }) => columns);
+    case 'recursive':
+      return [...plan.seed.columns, ...plan.step.columns];
+    default:
+      return [];
+  }
+}
+
 /** The columns that an operator above this plan can use. */
 export function columnsOf(root: Plan): Set<Column> {
   const columns = new Set<Column>();
@@ -162,10 +179,11 @@ export function outerColumnsOf(root: Plan): Set<Column> {
   const used = new Set<Column>();
   const note = (scalar: Scalar): void => {
     if (scalar.kind === 'column') used.add(scalar);
-    else operandsOf(scalar).forEach(note);
+    if (scalar.kind === 'subquery') scalar.columns.forEach(note);
+    operandsOf(scalar).forEach(note);
   };
   const operators = operatorsOf(root);
-  for (const plan of operators) scalarsOf(plan).forEach(note);
+  for (const plan of operators) [...scalarsOf(plan), ...columnsListedBy(plan)].forEach(note);
   for (const plan of operators) for (const made of columnsMadeBy(plan)) used.delete(made);
   return used;
 }
@@ -175,7 +193,11 @@ export function columnsUsedBy(scalars: Iterable<Scalar>): Set<Column> {
   const used = new Set<Column>();
   const note = (scalar: Scalar): void => {
     if (scalar.kind === 'column') used.add(scalar);
-    if (scalar.kind === 'subquery') for (const outer of outerColumnsOf(scalar.plan)) used.add(outer);
+    if (scalar.kind === 'subquery') {
+      const selected = new Set(scalar.columns);
+      for (const own of selected.size > 0 ? columnsOf(scalar.plan) : []) selected.delete(own);
+      for (const outer of [...outerColumnsOf(scalar.plan), ...selected]) used.add(outer);
+    }
     operandsOf(scalar).forEach(note);
   };
   for (const scalar of scalars) note(scalar);

@@ -63,7 +63,7 @@ export class Block {
     const distinct = this.distinctOn.length > 0 ? [' DISTINCT ON (', commas(this.distinctOn.map(key)), ')'] : '';
     return lines([
       clause(this.recursive ? 'WITH RECURSIVE' : 'WITH', this.ctes, ', '),
-      ['SELECT', distinct, selectList(outputs)],
+      ['SELECT', distinct, distinct && outputs.length === 0 ? ' NULL' : selectList(outputs)],
       clause('FROM', this.from, ', '),
       clause('WHERE', this.where, indent([BREAK, 'AND '])),
       this.groupBy && ['GROUP BY ', this.groupBy],

@@ -61,7 +61,7 @@ function formula(call: AggregateCall, partial: (name: string, argument?: Scalar)
   const exact = isInteger(type) || type.base === 'numeric';
   if (name === 'sum' && SUMMED_AS_ITSELF.has(type.base)) return partial('sum', x);
   if (name === 'sum' && exact) {
-    const total = castTo(type.base === 'int8' ? 'numeric' : 'int8', partial('sum', x));
+    const total = type.base === 'int8' ? partial('sum', x) : sql`${partial('sum', x)}::bigint`;
     return sql`CASE WHEN ${partial('count', x)} > 0 THEN ${total} END`;
   }
   if (name === 'avg' && exact) return sql`${partial('sum', x)}::numeric / nullif(${partial('count', x)}, 0)`;
