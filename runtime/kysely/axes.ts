@@ -1,0 +1,154 @@
+import { type AlterTableBuilder, type Expression, type RawBuilder, type SelectQueryBuilder, sql } from 'kysely';
+import { marker } from './marker.ts';
+import type { Period } from './period.ts';
+
+type AxisName = 'validtime' | 'transactiontime';
+type Value = string | number | bigint | Date;
+type Instant = Value | Expression<unknown>;
+
+/** A bound that is null or left out is open. */
+interface Bounds {
+  readonly from?: Instant | null;
+  readonly to?: Instant | null;
+}
+
+/** For `$call` on a select, whose rows gain the columns in `Added`. */
+type Modifier<Added = unknown> = <DB, TB extends keyof DB, O>(
+  query: SelectQueryBuilder<DB, TB, O>,
+) => SelectQueryBuilder<DB, TB, O & Added>;
+
+/** For `$call` on a select that reads `Table`. */
+type TableModifier<Table extends string> = <DB, TB extends keyof DB, O>(
+  query: SelectQueryBuilder<DB, TB, O> & (Table extends TB ? unknown : `the query has no table "${Table}"`),
+) => SelectQueryBuilder<DB, TB, O>;
+
+/** For `$call` on `db.schema.alterTable()`. */
+type TableAction = (table: AlterTableBuilder) => ReturnType<AlterTableBuilder['renameTo']>;
+
+interface TableVersions<Table extends string> {
+  /** The table as it was at `instant`, which may be a column of an earlier table. */
+  asOf(instant: Instant): TableModifier<Table>;
+  /** The versions that overlap a period, unclipped. By default, all of them. */
+  versions(during?: Bounds): TableModifier<Table>;
+}
+
+type ValidTimeColumns =
+  | { readonly from: string; readonly to: string; readonly inclusive?: boolean; readonly forever?: string | number }
+  | { readonly range: string };
+
+abstract class Axis<Name extends AxisName> {
+  readonly #name: RawBuilder<unknown>;
+
+  constructor(name: Name) {
+    this.#name = sql.raw(name);
+  }
+
+  /**
+   * The answer at every instant, with a column that says when each row held. Give `number` for an integer axis.
+   *
+   * ```ts
+   * db.selectFrom('staff').select('name').$call(validTime.sequenced({ coalesced: true })).orderBy('validtime')
+   * ```
+   */
+  sequenced<Bound = string>(
+    options: { readonly during?: Bounds; readonly coalesced?: boolean } = {},
+  ): Modifier<{ [Column in Name]: Period<Bound> }> {
+    return modifier(sql`sequenced ${this.#name}${period(options.during)}${word(' coalesced', options.coalesced)}`);
+  }
+
+  /** The answer at `during.from` and after each step, such as `'1 month'`, with the instant in a column. */
+  every<Sample = Date>(
+    step: string | number,
+    during: { readonly from: Instant; readonly to: Instant },
+  ): Modifier<{ [Column in Name]: Sample }> {
+    const size = typeof step === 'number' ? sql.lit(step) : sql`cast(${step} as interval)`;
+    return modifier(sql`sequenced ${this.#name}${period(during)} every ${size}`);
+  }
+
+  /** All versions as ordinary rows, or those that overlap `during`. */
+  nonsequenced(options: { readonly during?: Bounds } = {}): Modifier {
+    return modifier(sql`nonsequenced ${this.#name}${period(options.during)}`);
+  }
+
+  /** The answer at one instant. */
+  asOf(instant: Instant): Modifier {
+    return modifier(sql`${this.#name} as of ${instant}`);
+  }
+
+  /** What plain SQL sees, for a subquery under another modifier. */
+  current(): Modifier {
+    return modifier(sql`current ${this.#name}`);
+  }
+
+  /** Modifiers for one table of the query, by its alias if it has one. */
+  table<Table extends string>(table: Table): TableVersions<Table> {
+    const clause =
+      (versions: Expression<unknown>): TableModifier<Table> =>
+      (query) =>
+        query.modifyEnd(marker('table clause', exposedName(table), sql`for ${this.#name} ${versions}`));
+    return {
+      asOf: (instant) => clause(sql`as of ${instant}`),
+      versions: (during) => clause(during ? sql`from ${during.from ?? null} to ${during.to ?? null}` : sql`all`),
+    };
+  }
+
+  /** The whole stored period of a table's row. */
+  of<Bound = string>(table: string): RawBuilder<Period<Bound>> {
+    return marker('period', sql`${this.#name}(${exposedName(table)})`);
+  }
+
+  /** Takes the axis from a table. `cascade` allows its versions to be lost. */
+  drop(options: { readonly cascade?: boolean } = {}): TableAction {
+    return tableAction(sql`drop ${this.#name} period${word(' cascade', options.cascade)}`);
+  }
+}
+
+class ValidTime extends Axis<'validtime'> {
+  /** Declares the columns that hold a table's periods. */
+  add(columns: ValidTimeColumns): TableAction {
+    if ('range' in columns) return tableAction(sql`add validtime (${sql.id(columns.range)})`);
+    const { from, to, inclusive, forever } = columns;
+    const standIn = forever === undefined ? sql`` : sql` forever ${sql.lit(forever)}`;
+    return tableAction(sql`add validtime (${sql.id(from)}, ${sql.id(to)}${word(' inclusive', inclusive)})${standIn}`);
+  }
+}
+
+class TransactionTime extends Axis<'transactiontime'> {
+  /** Starts recording a table's history. A change to `ignoring` columns alone makes no version. */
+  add({ ignoring = [] }: { readonly ignoring?: readonly string[] } = {}): TableAction {
+    const ignored = ignoring.length > 0 ? sql` ignoring (${sql.join(ignoring.map((name) => sql.id(name)))})` : sql``;
+    return tableAction(sql`add transactiontime${ignored}`);
+  }
+}
+
+/** When a fact holds in the world. */
+export const validTime = new ValidTime('validtime');
+
+/** When the database held a fact. */
+export const transactionTime = new TransactionTime('transactiontime');
+
+/** Both axes at once: what was believed at `instant` about `instant`. */
+export function asOf(instant: Instant): Modifier {
+  return modifier(sql`as of ${instant}`);
+}
+
+function modifier<Added>(mode: Expression<unknown>): Modifier<Added> {
+  return (query) => query.modifyEnd(marker('modifier', mode)).$castTo();
+}
+
+function tableAction(action: Expression<unknown>): TableAction {
+  return (table) => table.addCheckConstraint('', marker('table action', action));
+}
+
+function period(bounds: Bounds | undefined): Expression<unknown> {
+  return bounds ? sql` period(${bounds.from ?? null}, ${bounds.to ?? null})` : sql``;
+}
+
+function word(text: string, wanted = false): Expression<unknown> {
+  return sql.raw(wanted ? text : '');
+}
+
+/** A table in another schema goes by the last part of its name. */
+function exposedName(table: string): Expression<unknown> {
+  return sql.id(table.slice(table.lastIndexOf('.') + 1));
+}

@@ -1,0 +1,3 @@
+export { asOf, transactionTime, validTime } from './axes.ts';
+export { TemporalDialect } from './dialect.ts';
+export type { Period } from './period.ts';
