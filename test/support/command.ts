@@ -11,8 +11,11 @@ import { defer } from './cleanup.ts';
 export const ROOT = path.resolve(import.meta.dirname, '../..');
 /** The arguments with which Node runs TypeScript, from any folder. */
 export const TYPESCRIPT = ['--import', pathToFileURL(createRequire(import.meta.url).resolve('tsx')).href];
-/** The command, from its source. */
-export const ATSQL = [process.execPath, ...TYPESCRIPT, path.join(ROOT, 'cli/main.ts')];
+/** The command: as built, under `npm test`, which has just built it, and otherwise from its source. */
+export const ATSQL =
+  process.env.npm_lifecycle_event === 'test'
+    ? [process.execPath, path.join(ROOT, 'dist/cli/main.js')]
+    : [process.execPath, ...TYPESCRIPT, path.join(ROOT, 'cli/main.ts')];
 
 export interface RunOptions {
   readonly cwd?: string;
