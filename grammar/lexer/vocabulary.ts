@@ -1,4 +1,4 @@
-import { createToken, type IToken, type TokenType } from 'chevrotain';
+import type { IToken, TokenType } from 'chevrotain';
 import { KEYWORD_CLASSES, type KeywordClass, LABELS_NEEDING_AS, words } from '../keywords.ts';
 
 /**
@@ -10,8 +10,8 @@ export type Terminal = TokenType & IToken & { readonly LABEL: string; readonly k
 const terminals = new Map<string, Terminal>();
 
 function define(name: string, label: string, categories: TokenType[] = [], keyword = false): Terminal {
-  // Chevrotain reads nothing of a token but its type's index, which the type has too.
-  const defined = Object.assign(createToken({ name, label, categories }), { keyword }) as Terminal;
+  // Chevrotain numbers the type when the parser is built, and reads nothing of a token but that number.
+  const defined = { name, LABEL: label, CATEGORIES: categories, keyword } as Terminal;
   terminals.set(name, defined);
   return defined;
 }

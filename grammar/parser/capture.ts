@@ -4,7 +4,7 @@ import { AnyToken } from '../lexer/vocabulary.ts';
 import type { Node, Piece, Verbatim } from '../tree/node.ts';
 import { action, repeat, take } from './combinators.ts';
 import { here, seek, since } from './lookahead.ts';
-import { input } from './session.ts';
+import { fail, input } from './session.ts';
 
 /** The text from `start` to the last token consumed. */
 export function verbatimSince(start: number): Verbatim {
@@ -27,7 +27,7 @@ export function verbatim(stops?: (offset: number) => boolean): Verbatim {
   const first = input.position;
   skipUntil(stops);
   action(() => {
-    if (input.position === first) throw input.syntaxError(AnyToken.LABEL);
+    if (input.position === first) fail(AnyToken.LABEL);
   });
   return verbatimSince(start);
 }

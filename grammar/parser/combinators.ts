@@ -9,9 +9,9 @@ import { near } from '../lexer/tokenize.ts';
 import type { Terminal } from '../lexer/vocabulary.ts';
 import { MAX_DEPTH, tooDeep } from '../limits.ts';
 import type { Span } from '../span.ts';
-import { inProse, type Rival } from './input.ts';
+import type { Rival } from './input.ts';
 import { matchLength, terminalsOf } from './lookahead.ts';
-import { engine, input, rule } from './session.ts';
+import { engine, fail, input, rule } from './session.ts';
 
 export { rule };
 
@@ -66,7 +66,7 @@ export function oneOf<const Phrase extends string>(...phrases: readonly [Phrase,
     return phrases[0];
   }
   const found = phrases.find(sees);
-  if (found === undefined) throw input.syntaxError(terminalsOf(phrases[0])[0]?.LABEL ?? inProse(phrases));
+  if (found === undefined) fail(terminalsOf(phrases[0])[0]?.LABEL ?? '');
   expect(found);
   return found;
 }

@@ -80,6 +80,6 @@ export class Input {
   }
 }
 
-export function inProse(alternatives: readonly string[]): string {
+function inProse(alternatives: readonly string[]): string {
   return [alternatives.slice(0, -1).join(', '), ...alternatives.slice(-1)].filter(Boolean).join(' or ');
 }

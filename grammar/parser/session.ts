@@ -1,14 +1,13 @@
 import { tokenize } from '../lexer/tokenize.ts';
 import { End } from '../lexer/vocabulary.ts';
 import { withinStack } from '../limits.ts';
-import { Engine, type RuleDefinition } from './engine.ts';
+import { createEngine, type Engine, type RuleDefinition } from './engine.ts';
 import { Input } from './input.ts';
 
 const NO_INPUT = new Input('', tokenize('', { start: 0, end: 0 }, {}), {});
 
 const rules: RuleDefinition[] = [];
 let entry: () => unknown = () => undefined;
-let built = false;
 
 /** The parser and the statement in hand. Parsing is synchronous, so one of each serves the process. */
 export let engine: Engine;
@@ -23,28 +22,23 @@ export function rule<Args extends unknown[], Result>(name: string, body: (...arg
 
 const root: RuleDefinition = { name: 'root', body: () => entry() };
 
-function build(): void {
-  engine = new Engine(() => input.terminalAt(input.position));
-  engine.record([root, ...rules]);
-  built = true;
+export function fail(expected: string): never {
+  throw input.syntaxError(expected);
 }
 
 /** Parses all of `source` by one rule. */
 export function run<Result>(start: () => Result, source: Input): Result {
-  if (!built) build();
+  if (!engine) {
+    engine = createEngine(() => input.terminalAt(input.position), fail);
+    engine.record([root, ...rules]);
+  }
   input = source;
   entry = start;
-  engine.input = source.tokens.terminals;
   try {
-    const result = withinStack(() => root.method?.call(engine) as Result);
-    const [failure] = engine.errors;
-    if (source.terminalAt(source.position) !== End || failure?.message) {
-      throw source.syntaxError(failure?.message || End.LABEL);
-    }
-    return result;
+    const result = withinStack(() => engine.parse(root, source.tokens.terminals));
+    if (source.terminalAt(source.position) !== End) fail(End.LABEL);
+    return result as Result;
   } finally {
     input = NO_INPUT;
-    entry = () => undefined;
-    engine.input = [];
   }
 }
