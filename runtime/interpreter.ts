@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import type { Session } from '../catalog/session.ts';
 import { sqlFile } from '../catalog/sql-file.ts';
 import {
@@ -14,12 +15,13 @@ import { isDefinition, operationFor } from '../migrations/definitions.ts';
 import { checkAllowedAsOf, dependsOnAsOf, mentionsAsOf } from './as-of.ts';
 import { asStatement, located } from './errors.ts';
 import { follow, mayFollow, mayNeedFollowing } from './following.ts';
+import { isFresh } from './guard.ts';
 import type { Plan, Rewrite, Untouched } from './plan.ts';
 import { PreparedStatements } from './prepared-statements.ts';
 import { operationProcedure, procedure } from './procedures.ts';
 import { anyRivalExists } from './rivals.ts';
 import { runScript } from './script.ts';
-import { isFresh, translateStatement } from './translate-statement.ts';
+import { translateStatement } from './translate-statement.ts';
 import type { Translated, TranslationCache } from './translation-cache.ts';
 
 export interface ConnectionFacts {
@@ -27,11 +29,22 @@ export interface ConnectionFacts {
   readonly options?: string | undefined;
   /** The current value of `standard_conforming_strings`. */
   readonly standardStrings?: () => boolean;
+  /** Plans a long statement where that holds up no other connection. */
+  readonly planLong?: ((statement: LongStatement, session: Session) => Promise<Plan>) | undefined;
+}
+
+/** A statement, and the facts that another interpreter needs to plan it. */
+export interface LongStatement {
+  readonly text: string;
+  readonly options: string;
+  readonly standardStrings: boolean;
 }
 
 const UNTOUCHED: Untouched = { kind: 'untouched' };
 /** Plain text without one of these words needs no closer look. */
 const NOTEWORTHY = /\b(?:create|alter|drop|as_of)\b/i;
+/** The most characters to parse without letting other connections run. */
+const LONG = 100_000;
 
 const contextSql = sqlFile('session-context.sql', import.meta.url);
 
@@ -65,11 +78,17 @@ export class Interpreter {
     return this.#cache.get(this.#context ?? this.#cache.latestContext, this.#key(text))?.rewrite;
   }
 
-  /** What to do with the text, by the catalog as it is now. */
+  /** What to do with the text now. A rewrite that is planned in a transaction block needs no guard in that block. */
   plan(text: string, session: Session): Promise<Plan> {
+    const statements = scan(text, this.#lexical);
+    const { planLong } = this.#facts;
+    if (planLong && statements.length === 1 && statements.every((only) => this.#isLong(only))) {
+      const options = this.#asOfMayBeSet ? 'atsql.as_of' : '';
+      this.#asOfMayBeSet ||= mentionsAsOf(text);
+      return planLong({ text, options, standardStrings: this.#facts.standardStrings?.() ?? true }, session);
+    }
     return asStatement(text, session, async () => {
       try {
-        const statements = scan(text, this.#lexical);
         if (statements.length > 1) return await this.#planScript(text, statements, session);
         return statements[0] ? await this.#planStatement(text, statements[0], session) : UNTOUCHED;
       } finally {
@@ -82,15 +101,31 @@ export class Interpreter {
     return { standardConformingStrings: this.#facts.standardStrings?.() ?? true };
   }
 
+  /** Whether `planLong` takes it. PREPARE and EXECUTE stay, since this interpreter keeps their statements. */
+  #isLong({ span, keywords }: ScannedStatement): boolean {
+    const named = keywords.includes('prepare') || keywords.includes('execute');
+    return this.#facts.planLong !== undefined && span.end - span.start > LONG && !named;
+  }
+
+  /** Whether any may be temporal. A long one is left to be judged in its turn. */
+  async #spotAll(text: string, statements: readonly ScannedStatement[]): Promise<boolean> {
+    let found = false;
+    let pausedAt = 0;
+    for (const scanned of statements.filter(({ mayBeTemporal }) => mayBeTemporal)) {
+      if (this.#isLong(scanned) || spot(text, scanned, this.#lexical).kind !== 'plain') found = true;
+      if (scanned.span.end - pausedAt > LONG) pausedAt = await setImmediate(scanned.span.end);
+    }
+    return found;
+  }
+
   #key(text: string): string {
     return this.#lexical.standardConformingStrings ? text : `\\${text}`;
   }
 
   /** As in PostgreSQL, a syntax error anywhere stops the script before it starts. */
   async #planScript(text: string, statements: readonly ScannedStatement[], session: Session): Promise<Plan> {
-    const verdicts = statements.map((scanned) => spot(text, scanned, this.#lexical).kind);
     const needsUs =
-      verdicts.some((verdict) => verdict !== 'plain') ||
+      (await this.#spotAll(text, statements)) ||
       this.#asOfMayBeSet ||
       this.#prepared.namedIn(text).length > 0 ||
       (await mayNeedFollowing(text, statements, session));
@@ -142,7 +177,7 @@ export class Interpreter {
   async #translate(text: string, statement: Statement, asOf: string | undefined, session: Session): Promise<Plan> {
     const context = this.#context ?? '';
     const known = this.#cache.get(context, this.#key(text));
-    if (known && (await isFresh(known, session))) return known.rewrite;
+    if (known && (await isFresh(known.fingerprint, session))) return known.rewrite;
 
     const [translated, translation] = await translateStatement(statement, session, optionsFor(text, asOf));
     const operation = deriveValidTime(statement, { kind: 'user', ...translation }, translation.validTimeColumn);

@@ -29,6 +29,8 @@ export interface Procedure {
   readonly kind: 'procedure';
   /** SQL that is never run, but has the client's parameters and result columns. Empty if there are none. */
   readonly describe: string;
+  /** Restates an error from `describe` in the terms of the client's text. */
+  mapError?(error: ErrorFields): ErrorFields;
   /** Whether the text has several statements, which only the simple protocol allows. */
   readonly several?: boolean;
   /** The schema change that it makes, for `atsql translate` to show. */

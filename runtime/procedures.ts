@@ -1,7 +1,7 @@
 import type { Notice } from '../grammar/index.ts';
 import type { Operation } from '../migrations/operation.ts';
 import { runOperation } from '../migrations/run-operation.ts';
-import { asStatement, located } from './errors.ts';
+import { asStatement, type Derived, errorMapper, excerpt, located } from './errors.ts';
 import type { Caller, Procedure } from './plan.ts';
 
 /** A procedure that stands for `text`, and fails as that one statement would. */
@@ -12,11 +12,11 @@ export function procedure(text: string, describe: string, run: (caller: Caller) 
 export function operationProcedure(
   text: string,
   operation: Operation,
-  { sql, warnings }: { sql: string; warnings: readonly Notice[] } = { sql: '', warnings: [] },
+  { warnings, ...describe }: Derived & { warnings: readonly Notice[] } = { ...excerpt('', 0), warnings: [] },
 ): Procedure {
   const run = (caller: Caller): Promise<string> => {
     for (const warning of warnings) caller.notify(warning);
     return runOperation(operation, caller, (statement) => located(caller.relay(statement.sql), statement));
   };
-  return { ...procedure(text, sql, run), operation };
+  return { ...procedure(text, describe.sql, run), operation, mapError: errorMapper(text, describe) };
 }

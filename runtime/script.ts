@@ -57,7 +57,7 @@ export async function runScript(
   return tag ?? '';
 }
 
-async function runStatement(sql: string, caller: Caller, planner: Planner): Promise<string> {
+export async function runStatement(sql: string, caller: Caller, planner: Planner): Promise<string> {
   const plan = await planner(sql, caller);
   switch (plan.kind) {
     case 'untouched':

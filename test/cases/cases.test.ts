@@ -1,12 +1,14 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import path from 'node:path';
 import { describe, test } from 'vitest';
+import { startProxy } from '../proxy/support/proxy.ts';
 import { createDatabase } from '../support/index.ts';
 import { parseScript } from '../support/scripts/parse.ts';
 import { type Route, runCase } from '../support/scripts/run.ts';
 
 const routes: Record<string, Route> = {
   wrapper: (db, url) => db.connect(url),
+  proxy: async (db, url) => db.direct((await startProxy(url)).url),
 };
 
 for (const name of readdirSync(import.meta.dirname).filter((name) => name.endsWith('.test'))) {

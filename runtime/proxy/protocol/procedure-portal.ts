@@ -1,0 +1,53 @@
+import type { Procedure } from '../../plan.ts';
+import { type Bind, describe, SYNC } from '../wire/client-messages.ts';
+import { commandComplete, PORTAL_SUSPENDED } from '../wire/server-messages.ts';
+import { Target } from '../wire/types.ts';
+import { HIDDEN } from './backend.ts';
+import type { Conversation } from './conversation.ts';
+import { runProcedure } from './procedure.ts';
+import type { Prepared } from './statements.ts';
+
+/**
+ * A portal whose statement is a procedure. The server holds a stand-in under its name, which answers Bind, Describe
+ * and Close as usual. Only Execute is ours.
+ */
+export class ProcedurePortal {
+  readonly #procedure: Procedure;
+  readonly #statement: Prepared;
+  readonly #bind: Bind;
+  #tag: string | undefined;
+  /** Rows beyond the client's limit, last first. */
+  #rows: Buffer[] = [];
+
+  constructor(procedure: Procedure, statement: Prepared, bind: Bind) {
+    this.#procedure = procedure;
+    this.#statement = statement;
+    this.#bind = bind;
+  }
+
+  /** `alone` means that the portal's transaction holds nothing else, before it or after. */
+  async execute(conversation: Conversation, rowLimit: number, alone: boolean): Promise<void> {
+    const { backend, frontend } = conversation;
+    // The server knows whether the Bind succeeded, and whether the portal's transaction has ended since.
+    const found = await backend.request(describe(Target.portal, this.#bind.portal), frontend.errorsOnly);
+    if (found !== 'done') return;
+    // With no transaction around it, the procedure can do what needs none, such as build an index concurrently.
+    if (alone) await backend.request(SYNC, HIDDEN);
+
+    this.#tag ??= await this.#run(conversation, rowLimit > 0);
+    const rows = this.#rows.splice(rowLimit > 0 ? -rowLimit : 0).reverse();
+    for (const row of rows) frontend.send(row);
+    frontend.send(rowLimit > 0 && rows.length === rowLimit ? PORTAL_SUSPENDED : commandComplete(this.#tag));
+  }
+
+  async #run(conversation: Conversation, limited: boolean): Promise<string> {
+    const rows: Buffer[] = [];
+    const tag = await runProcedure(conversation, this.#procedure, {
+      ...this.#bind,
+      parameterTypes: this.#statement.shape?.parameterTypes,
+      keepRow: limited ? (row) => rows.push(row) : undefined,
+    });
+    this.#rows = rows.reverse();
+    return tag;
+  }
+}
