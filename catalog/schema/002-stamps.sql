@@ -61,8 +61,7 @@ BEGIN
   INSERT INTO atsql.batch VALUES (
     pg_current_xact_id(), tail.transaction_row, tail.place, true, tail.awaits_checks OR append_batch.awaits_checks,
     append_batch.requeues, append_batch.store, append_batch.stamp, append_batch.places
-  ) RETURNING ctid INTO place;
-  PERFORM set_config('atsql.last_batch', place::text, true);
+  ) RETURNING set_config('atsql.last_batch', ctid::text, true) INTO place;
 END $$;
 
 -- Of the finished transactions, `settled` needs only the newest.
