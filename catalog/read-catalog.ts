@@ -8,6 +8,8 @@ import { type CatalogRows, fingerprintSql, type RelationRow, readRows } from './
 import type { Session } from './session.ts';
 import { typeLookup } from './types.ts';
 
+const READ_ATTEMPTS = 8;
+
 export interface ServerCatalog extends Catalog {
   relation(name: DottedName): StoredRelation | undefined;
   readonly relations: readonly StoredRelation[];
@@ -38,11 +40,9 @@ async function read(session: Session, names: Names, { throughViews = true }): Pr
   const viewQuery = viewParser();
   for (;;) {
     const asked = names.size;
-    const rows = await readRows(session, names);
+    const rows = await readCurrentRows(session, names);
     const present = new Set(rows.relations.map((row) => row.oid));
     const oids = rows.relationOids.slice(0, names.relations.size);
-    const unseen = [...names.relations.keys()].find((_, i) => oids[i] && !present.has(oids[i]));
-    if (unseen) throw newerThanSnapshot(unseen);
 
     const needed = [...rows.relations.map((row) => row.parent), ...rows.types.map((row) => row.relation)];
     for (const oid of needed) if (oid && !present.has(oid)) names.watched.add(oid);
@@ -101,10 +101,18 @@ function assemble(
   };
 }
 
-/** Names resolve against the latest catalog, but its rows are read with the transaction's snapshot. */
-function newerThanSnapshot(name: string): SqlError {
+/** Trying again gives a new snapshot, except in a transaction at REPEATABLE READ or above. */
+async function readCurrentRows(session: Session, names: Names): Promise<CatalogRows> {
+  for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
+    const rows = await readRows(session, names);
+    if (rows) return rows;
+  }
+  throw concurrentSchemaChange();
+}
+
+export function concurrentSchemaChange(): SqlError {
   return new SqlError('40001', 'could not serialize access due to a concurrent schema change', {
-    detail: `Relation ${name} was created after this transaction took its snapshot.`,
+    detail: 'Something that the statement names was created or altered after the transaction took its snapshot.',
     hint: 'The transaction might succeed if retried.',
   });
 }

@@ -72,14 +72,22 @@ const rowsOf = (file: string): string =>
   `ARRAY(SELECT pg_catalog.row_to_json(found) FROM (${sqlFile(file, import.meta.url)}) AS found)`;
 
 const everythingSql = `SELECT pg_catalog.json_build_object(
-  'fingerprint', (${fingerprintSql}),
   'relationOids', (SELECT relations::pg_catalog.int8[] FROM asked),
   'typeOids', (SELECT types::pg_catalog.int8[] FROM asked),
   'relations', ${rowsOf('relations.sql')},
   'routines', ${rowsOf('routines.sql')},
-  'types', ${rowsOf('types.sql')})::pg_catalog.text`;
+  'types', ${rowsOf('types.sql')},
+  'fingerprint', (${fingerprintSql}))::pg_catalog.text`;
 
-/** One statement, so one round trip and one snapshot. It reads only `pg_catalog`, which every role may. */
-export async function readRows(session: Session, names: Names): Promise<CatalogRows> {
-  return rows.parse(JSON.parse((await queryValue(session, `${names.toSql()}\n${everythingSql}`)) ?? ''));
+/**
+ * One statement, so one round trip and one snapshot. It reads only `pg_catalog`, which every role may.
+ * Nothing if DDL has committed since that snapshot was taken.
+ */
+export async function readRows(session: Session, names: Names): Promise<CatalogRows | undefined> {
+  const json = JSON.parse((await queryValue(session, `${names.toSql()}\n${everythingSql}`)) ?? '');
+  if (json.fingerprint === null) return undefined;
+  const found = rows.parse(json);
+  // A name resolves against the latest catalog, so it can find a relation whose row the snapshot lacks.
+  const present = new Set(found.relations.map(({ oid }) => oid));
+  return found.relationOids.slice(0, names.relations.size).every((oid) => !oid || present.has(oid)) ? found : undefined;
 }

@@ -1,4 +1,5 @@
 import type { Fingerprint } from '../catalog/read-catalog.ts';
+import { atomically, queryValue, type Session, sqlState } from '../catalog/session.ts';
 import { quoteLiteral } from '../grammar/index.ts';
 import type { ErrorFields } from './plan.ts';
 
@@ -10,17 +11,36 @@ const NAME_ERRORS = ['42P01', '3F000', '42501', '42809'];
 /**
  * A statement that returns no row while the fingerprint holds. Otherwise it fails, by reading `STALE` as a number: that
  * needs no function of ours on the server.
- *
- * It also names the relations, in a branch that the planner drops. Parsing that takes their locks, and so waits for
- * DDL in progress before the fingerprint is read, but needs no privilege on them.
+ * It takes the relations' locks first, so it waits for DDL in progress and keeps out any more.
  */
 export function guardFor({ sql, value, relations }: Fingerprint): string {
-  const locks = relations.map((name) => ` OR false AND EXISTS (SELECT FROM ${name})`).join('');
   const verdict = `CASE WHEN (${sql}) = ${quoteLiteral(value)} THEN '0' ELSE ${quoteLiteral(STALE)} END`;
-  return `SELECT WHERE (${verdict})::integer = 1${locks}`;
+  return `SELECT WHERE (${verdict})::integer = 1${locking(relations)}`;
+}
+
+/** Takes the locks that the statement will take, until the transaction ends. */
+export async function lockRelations({ relations }: Fingerprint, session: Session): Promise<void> {
+  await session.query(`SELECT WHERE false${locking(relations)}`);
+}
+
+/** In a transaction block, what is fresh stays so until the block ends. */
+export async function isFresh(fingerprint: Fingerprint, session: Session): Promise<boolean> {
+  if (session.status === 'idle') return (await queryValue(session, fingerprint.sql)) === fingerprint.value;
+  try {
+    await atomically(session, () => session.query(guardFor(fingerprint)));
+    return true;
+  } catch (error) {
+    if (sqlState(error) && isStale(error as ErrorFields)) return false;
+    throw error;
+  }
 }
 
 /** Whether an error from a guard means that its translation is stale, as opposed to a cancel, say. */
 export function isStale({ code = '', message }: ErrorFields): boolean {
   return message.includes(STALE) || NAME_ERRORS.includes(code);
+}
+
+/** The parser locks each relation, and the planner then drops the branch, so that no privilege is needed. */
+function locking(relations: readonly string[]): string {
+  return relations.map((name) => ` OR false AND EXISTS (SELECT FROM ${name})`).join('');
 }

@@ -1,6 +1,6 @@
 import { atomically, queryValue, type Session, sqlState } from '../catalog/session.ts';
 import { quoteName, SqlError } from '../grammar/index.ts';
-import { isFresh } from './translate-statement.ts';
+import { isFresh } from './guard.ts';
 import type { Translated } from './translation-cache.ts';
 
 interface Prepared {
@@ -34,7 +34,7 @@ export class PreparedStatements {
       this.#byName.delete(name);
       return;
     }
-    if (await isFresh(prepared.translated, session)) return;
+    if (await isFresh(prepared.translated.fingerprint, session)) return;
     try {
       const translated = await prepared.translateAgain(session);
       await replace(name, translated.rewrite.sql, session);

@@ -6,7 +6,7 @@ import { runOperation } from '../migrations/run-operation.ts';
 import { translate } from '../translator/index.ts';
 import type { TranslateOptions, Translation } from '../translator/translation.ts';
 import { errorMapper } from './errors.ts';
-import { guardFor } from './guard.ts';
+import { guardFor, lockRelations } from './guard.ts';
 import type { Translated } from './translation-cache.ts';
 
 /** Translates a statement against the catalog as the session sees it now. */
@@ -26,12 +26,14 @@ export async function translateStatement(
   ];
 }
 
-export async function isFresh({ fingerprint }: Translated, session: Session): Promise<boolean> {
-  return (await queryValue(session, fingerprint.sql)) === fingerprint.value;
-}
-
 async function readSoundCatalog(session: Session, statement: Statement): Promise<ServerCatalog> {
   let catalog = await readCatalog(session, statement);
+  if (session.status === 'block') {
+    // With the locks held, no DDL can come between this reading and the statement.
+    await lockRelations(catalog.fingerprint, session);
+    const { sql, value } = catalog.fingerprint;
+    if ((await queryValue(session, sql)) !== value) catalog = await readCatalog(session, statement);
+  }
   for (const repair of repairs) {
     const operation = repair(catalog, session);
     if (!operation) continue;

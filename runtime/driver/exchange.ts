@@ -54,11 +54,7 @@ export class Exchange extends Query {
   }
 
   override prepare(wire: Wire): void {
-    for (const text of this.#options.preamble ?? []) {
-      wire.parse({ text });
-      wire.bind({});
-      wire.execute({});
-    }
+    for (const text of this.#options.preamble ?? []) sendAhead(wire, text);
     super.prepare(wire);
   }
 
@@ -91,4 +87,11 @@ export function closeStatement(wire: Wire, name: string): void {
   wire.close({ type: 'S', name });
   delete wire.parsedStatements[name];
   delete wire.submittedNamedStatements?.[name];
+}
+
+/** Sends a statement without a Sync, so that what follows shares its transaction. It is answered by a command tag. */
+export function sendAhead(wire: Wire, text: string): void {
+  wire.parse({ text });
+  wire.bind({});
+  wire.execute({});
 }

@@ -1,4 +1,5 @@
-import { sqlState } from '../../catalog/session.ts';
+import { concurrentSchemaChange } from '../../catalog/read-catalog.ts';
+import { atomically, sqlState } from '../../catalog/session.ts';
 import { SqlError } from '../../grammar/index.ts';
 import { asStatement } from '../errors.ts';
 import { isStale } from '../guard.ts';
@@ -6,10 +7,14 @@ import type { Interpreter } from '../interpreter.ts';
 import type { ErrorFields, Plan, Rewrite } from '../plan.ts';
 import type { ClientSession } from './client-session.ts';
 import { closeStatement, Exchange } from './exchange.ts';
+import { guardCursor } from './guard-cursor.ts';
 import type { QueryInternals, Submittable, Wire } from './internals.ts';
 
-/** After this many stale guards in a row, a translation fresh from the catalog goes without one. */
-const GUARDED_ATTEMPTS = 4;
+const STALE = Symbol('stale');
+const PLAIN = Symbol('plain');
+
+/** A command tag, or why nothing ran. */
+type Outcome = string | typeof STALE | typeof PLAIN;
 
 interface NamedStatement {
   readonly text: string;
@@ -40,26 +45,29 @@ export class Executor {
   /** Runs a `pg.Query` up to its last command tag. False if it turns out to be plain, and is still to be sent. */
   async run(query: QueryInternals): Promise<boolean> {
     const text = this.#textOf(query);
-    let plan: Plan | undefined = this.#interpreter.cached(text);
-    for (let attempt = 1; ; attempt++) {
-      plan ??= await this.#interpreter.plan(text, this.#session);
-      if (plan.kind === 'untouched') return this.#leave(query, text);
-      if (plan.kind === 'procedure' && plan.several && query.requiresPreparation()) {
-        await this.#refuse(text, new SqlError('42601', 'cannot insert multiple commands into a prepared statement'));
-      }
-      if (query.name && !this.#named.has(query.name)) this.#named.set(query.name, { text });
-      // With `rows` the query would end the exchange itself. Rows stream to it just as well without.
-      query.rows = undefined;
-      const tag =
-        plan.kind === 'procedure'
-          ? await plan.run(this.#session.callerFor(query))
-          : await this.#send(plan, query, attempt <= GUARDED_ATTEMPTS);
-      if (tag !== undefined) {
-        query.handleCommandComplete({ text: tag }, this.#wire);
-        return true;
-      }
-      plan = undefined;
+    const session = this.#session;
+    const afresh = async (): Promise<Outcome> =>
+      this.#carryOut(await this.#interpreter.plan(text, session), query, text);
+    const cached = this.#interpreter.cached(text);
+    let outcome = cached ? await this.#carryOut(cached, query, text) : STALE;
+    if (outcome === STALE) outcome = await afresh();
+    // DDL keeps overtaking us. In a transaction block, planning locks it out.
+    if (outcome === STALE && session.status === 'idle') outcome = await atomically(session, afresh);
+    if (outcome === STALE) return this.#refuse(text, concurrentSchemaChange());
+    if (outcome === PLAIN) return this.#leave(query, text);
+    query.handleCommandComplete({ text: outcome }, this.#wire);
+    return true;
+  }
+
+  async #carryOut(plan: Plan, query: QueryInternals, text: string): Promise<Outcome> {
+    if (plan.kind === 'untouched') return PLAIN;
+    if (plan.kind === 'procedure' && plan.several && query.requiresPreparation()) {
+      return this.#refuse(text, new SqlError('42601', 'cannot insert multiple commands into a prepared statement'));
     }
+    if (query.name && !this.#named.has(query.name)) this.#named.set(query.name, { text });
+    // With `rows` the query would end the exchange itself. Rows stream to it just as well without.
+    query.rows = undefined;
+    return plan.kind === 'procedure' ? plan.run(this.#session.callerFor(query)) : this.#send(plan, query);
   }
 
   /** Gives a cursor, a stream or the like its plain SQL. It speaks to the server itself, so it is still to be sent. */
@@ -76,10 +84,10 @@ export class Executor {
     holder.text = plan.sql;
     const handleError = custom.handleError.bind(custom);
     custom.handleError = (error, wire) => handleError(mapped(error, plan), wire);
+    if (this.#session.status === 'idle' && '_portal' in holder) guardCursor(custom, plan.guard, text);
   }
 
-  /** Resolves to the command tag, or to nothing if the translation was stale. */
-  async #send(rewrite: Rewrite, query: QueryInternals, guarded: boolean): Promise<string | undefined> {
+  async #send(rewrite: Rewrite, query: QueryInternals): Promise<Outcome> {
     const session = this.#session;
     const inBlock = session.status !== 'idle';
     const named = query.name ? this.#named.get(query.name) : undefined;
@@ -87,7 +95,7 @@ export class Executor {
       text: rewrite.sql,
       values: query.values,
       audience: query,
-      preamble: !guarded ? [] : inBlock ? ['SAVEPOINT atsql', rewrite.guard, 'RELEASE atsql'] : [rewrite.guard],
+      preamble: inBlock ? ['SAVEPOINT atsql', rewrite.guard, 'RELEASE atsql'] : [rewrite.guard],
       onPassed() {
         for (const warning of rewrite.warnings) session.notify(warning);
       },
@@ -103,7 +111,7 @@ export class Executor {
       if (exchange.passedPreamble || !sqlState(error)) throw mapped(error, rewrite);
       if (!isStale(error as ErrorFields)) throw Object.assign(error as Error, { position: undefined });
       if (inBlock) await session.query('ROLLBACK TO atsql; RELEASE atsql');
-      return undefined;
+      return STALE;
     }
   }
 

@@ -34,6 +34,7 @@ export interface Submittable {
   callback?: Callback | undefined;
   submit(wire: Wire): unknown;
   handleError(error: unknown, wire: Wire): void;
+  handleCommandComplete(message: { text: string }, wire: Wire): void;
 }
 
 export interface QueryInternals extends Submittable {
@@ -49,7 +50,6 @@ export interface QueryInternals extends Submittable {
   prepare(wire: Wire): void;
   handleRowDescription(message: unknown): void;
   handleDataRow(message: { fields: (string | null)[] }): void;
-  handleCommandComplete(message: { text: string }, wire: Wire): void;
   handleCopyInResponse(wire: Wire): void;
   handleCopyData(message: unknown, wire: Wire): void;
   handleReadyForQuery(wire: Wire): void;

@@ -1,0 +1,198 @@
+import { once } from 'node:events';
+import pg from 'pg';
+import Cursor from 'pg-cursor';
+import QueryStream from 'pg-query-stream';
+import { expect, test, vi } from 'vitest';
+import { temporal } from '../../index.ts';
+import { createDatabase, defer, textRows } from '../support/index.ts';
+
+const AS_OF = 'VALIDTIME AS OF $1 SELECT * FROM t ORDER BY x';
+
+async function setUp(config: pg.ClientConfig = {}) {
+  const db = await createDatabase();
+  const client = temporal(new pg.Client({ connectionString: db.url, ...config }));
+  await client.connect();
+  defer(() => client.end());
+  await (await db.connect()).query(`CREATE TABLE t (x text, s int, e int) AS VALIDTIME (s, e);
+    INSERT INTO t VALUES ('a', 1, 3), ('b', 2, 4)`);
+  return { db, client };
+}
+
+test('plain text reaches the server byte for byte', async () => {
+  const { client } = await setUp();
+  for (const text of [' select  current_query() /* VALIDTIME SELECT */ ;', 'SELECT current_query(), 1 AS validtime']) {
+    expect((await client.query(text)).rows[0].current_query).toBe(text);
+  }
+});
+
+test('takes promises, callbacks, config objects and type parsers', async () => {
+  const { client } = await setUp();
+  expect(await client.query(AS_OF, [1])).toMatchObject({ command: 'SELECT', rowCount: 1, rows: [{ x: 'a' }] });
+  expect((await client.query({ text: AS_OF, values: [2], rowMode: 'array' })).rows).toEqual([['a'], ['b']]);
+  const viaCallback = await new Promise((resolve) => {
+    expect(client.query(AS_OF, [3], (error, result) => resolve([error, result.rows]))).toBeUndefined();
+  });
+  expect(viaCallback).toEqual([null, [{ x: 'b' }]]);
+  client.setTypeParser(pg.types.builtins.TEXT, (text) => `<${text}>`);
+  expect((await client.query(AS_OF, [1])).rows).toEqual([{ x: '<a>' }]);
+  const types = { getTypeParser: () => (text: string) => text.toUpperCase() };
+  expect((await client.query({ text: AS_OF, values: [1], types })).rows).toEqual([{ x: 'A' }]);
+});
+
+test('a binary client gets binary results', async () => {
+  const { client } = await setUp({ binary: true } as pg.ClientConfig);
+  const { rows, fields } = await client.query('VALIDTIME AS OF $1 SELECT s FROM t', [1]);
+  expect([rows, fields[0]?.format]).toEqual([[{ s: 1 }], 'binary']);
+});
+
+test('a cached statement takes one round trip, in a transaction too', async () => {
+  const { client } = await setUp();
+  await client.query(AS_OF, [1]);
+  const trips = vi.fn();
+  client.connection.on('readyForQuery', trips);
+  for (const text of [AS_OF, 'BEGIN', AS_OF]) await client.query(text, text === AS_OF ? [1] : []);
+  expect(trips).toHaveBeenCalledTimes(3);
+});
+
+test('a named statement is prepared once, and again after DDL', async () => {
+  const { db, client } = await setUp();
+  const preparedAt = () => textRows(client, `SELECT prepare_time FROM pg_prepared_statements WHERE name = 'at'`);
+  await client.query({ name: 'at', text: AS_OF, values: [1] });
+  const first = await preparedAt();
+  expect((await client.query({ name: 'at', values: [3] } as pg.QueryConfig)).rows).toEqual([{ x: 'b' }]);
+  expect([first.length, await preparedAt()]).toEqual([1, first]);
+  await (await db.direct()).query('ALTER TABLE t ADD y int DEFAULT 7');
+  await client.query('BEGIN');
+  expect((await client.query({ name: 'at', text: AS_OF, values: [1] })).rows).toEqual([{ x: 'a', y: 7 }]);
+  await expect(client.query({ name: 'at', text: 'SELECT 1' })).rejects.toThrow(/must be unique/);
+});
+
+test.each([false, true])('queries that are not awaited run in order (pipeline: %s)', async (pipeline) => {
+  const { client } = await setUp({ pipeline } as pg.ClientConfig);
+  const order: number[] = [];
+  const texts = [
+    'BEGIN',
+    'CREATE TABLE u (s int, e int) AS VALIDTIME (s, e)',
+    'INSERT INTO u VALUES (1, 2)',
+    'VALIDTIME SELECT 1 AS n FROM u',
+    'SELECT 1 / 0',
+    'VALIDTIME SELECT 1 AS n FROM u',
+    'ROLLBACK',
+    'VALIDTIME SELECT 1 AS n FROM u',
+  ];
+  client.on('drain', () => order.push(-1));
+  const outcomes = texts.map((text, i) =>
+    client
+      .query(text)
+      .then(({ rowCount }) => rowCount)
+      .catch(({ code }) => code)
+      .finally(() => order.push(i)),
+  );
+  expect(await Promise.all(outcomes)).toEqual([null, null, 1, 1, '22012', '25P02', null, '42P01']);
+  expect(order.filter((i) => i >= 0)).toEqual([...texts.keys()]);
+  expect(order.slice(0, 7)).not.toContain(-1);
+});
+
+test('a query can be sent before the client connects, and fails once it has ended', async () => {
+  const { db } = await setUp();
+  const client = temporal(new pg.Client(db.url));
+  const early = client.query(AS_OF, [1]);
+  await client.connect();
+  expect((await early).rowCount).toBe(1);
+  await client.end();
+  await expect(client.query(AS_OF, [1])).rejects.toThrow(/closed/);
+});
+
+test('a lost connection fails every waiting query', async () => {
+  const { db } = await setUp();
+  const client = await db.connect();
+  const dying = client.query('VALIDTIME AS OF 1 SELECT pg_terminate_backend(pg_backend_pid()), pg_sleep(9) FROM t');
+  const outcomes = await Promise.allSettled([dying, client.query(AS_OF, [1]), client.query('SELECT 1')]);
+  expect(outcomes).toMatchObject([{ reason: { code: '57P01' } }, { status: 'rejected' }, { status: 'rejected' }]);
+});
+
+test('query_timeout ends the wait and leaves the client usable', async () => {
+  const { client } = await setUp();
+  const slow = { text: 'VALIDTIME AS OF 1 SELECT pg_sleep(0.4)::text FROM t', query_timeout: 50 };
+  await expect(client.query(slow)).rejects.toThrow('Query read timeout');
+  expect((await client.query(AS_OF, [1])).rowCount).toBe(1);
+});
+
+test('a value that cannot be sent fails only its own query', async () => {
+  const { client } = await setUp();
+  const unsendable = { toPostgres: () => JSON.parse('') };
+  await expect(client.query(AS_OF, [unsendable])).rejects.toThrow(SyntaxError);
+  expect((await client.query(AS_OF, [1])).rowCount).toBe(1);
+});
+
+test('cursors, streams and row events work', async () => {
+  const { client } = await setUp();
+  const cursor = client.query(new Cursor(AS_OF, [2]));
+  const after = client.query('SELECT 1');
+  expect([await cursor.read(1), await cursor.read(5)]).toEqual([[{ x: 'a' }], [{ x: 'b' }]]);
+  await after;
+  expect(await client.query(new QueryStream(AS_OF, [3])).toArray()).toEqual([{ x: 'b' }]);
+  const query = client.query(new pg.Query(AS_OF, [1]));
+  const [[row]] = await Promise.all([once(query, 'row'), once(query, 'end')]);
+  expect(row).toEqual({ x: 'a' });
+  for (const text of ['VALIDTIME SELECT nope(x) FROM t', 'VALIDTIME SELECT FROM nope']) {
+    const position = String(text.indexOf('nope') + 1);
+    await expect(client.query(new Cursor(text)).read(1)).rejects.toMatchObject({ position });
+    await expect(client.query(new QueryStream(text)).toArray()).rejects.toMatchObject({ position });
+  }
+});
+
+test('errors are DatabaseErrors that point into the text, in characters', async () => {
+  const { client } = await setUp();
+  const cases = { '42601': `VALIDTIME SELECT '🕰' FROM t )`, '42883': `VALIDTIME SELECT '🕰', nope(x) FROM t` };
+  for (const [code, text] of Object.entries(cases)) {
+    const error = await client.query(text).catch((thrown) => thrown);
+    expect(error).toBeInstanceOf(pg.DatabaseError);
+    expect(error).toMatchObject({ code, severity: 'ERROR', position: String(text.search(/\)$|nope/)) });
+  }
+});
+
+test('warnings are notice events, each time', async () => {
+  const { client } = await setUp();
+  await client.query('CREATE TABLE timeless (n int)');
+  const notices: unknown[] = [];
+  client.on('notice', ({ severity }) => notices.push(severity));
+  for (const instant of [1, 2]) await client.query('VALIDTIME AS OF $1::int SELECT * FROM timeless', [instant]);
+  expect(notices).toEqual(['WARNING', 'WARNING']);
+});
+
+test('a pool wraps its clients, old and new, before its hooks see them', async () => {
+  const { db } = await setUp();
+  const pool = new pg.Pool({ connectionString: db.url, max: 2 });
+  defer(() => pool.end());
+  await pool.query('SELECT 1');
+  expect(temporal(temporal(pool))).toBe(pool);
+  const greetings: Promise<pg.QueryResult>[] = [];
+  pool.on('connect', (client) => greetings.push(client.query(AS_OF, [1])));
+  const old = await pool.connect();
+  expect((await old.query(AS_OF, [2])).rowCount).toBe(2);
+  expect((await pool.query(AS_OF, [3])).rows).toEqual([{ x: 'b' }]);
+  old.release();
+  expect(await Promise.all(greetings)).toMatchObject([{ rowCount: 1 }]);
+});
+
+test('queries stay right while another connection changes the schema', async () => {
+  const { db, client } = await setUp();
+  const migrator = await db.direct();
+  let migrating = true;
+  const migrations = (async () => {
+    for (let i = 0; i < 40; i++) {
+      await migrator.query(
+        'ALTER TABLE t RENAME s TO swap; ALTER TABLE t RENAME e TO s; ALTER TABLE t RENAME swap TO e',
+      );
+      await migrator.query('SELECT pg_sleep(0.005)');
+    }
+    migrating = false;
+  })();
+  while (migrating) expect(await textRows(client, 'VALIDTIME TABLE t ORDER BY x')).toEqual(['a|[1,3)', 'b|[2,4)']);
+  await migrations;
+});
+
+test('refuses what is neither a pool nor a client', () => {
+  expect(() => temporal({} as pg.Pool)).toThrow(/takes a Pool or a Client/);
+});
