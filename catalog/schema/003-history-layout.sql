@@ -192,13 +192,14 @@ BEGIN ATOMIC
 END;
 
 -- The numbers of the primary key's columns, if it holds after every statement and for every row that the table shows.
-CREATE FUNCTION atsql.key_numbers_of(relation regclass) RETURNS smallint[] STABLE PARALLEL SAFE
-RETURN coalesce((
-  SELECT k.conkey FROM pg_constraint k JOIN pg_class c ON c.oid = k.conrelid JOIN pg_index i ON i.indexrelid = k.conindid
-  WHERE k.conrelid = relation AND k.contype = 'p' AND NOT k.condeferrable AND NOT i.indisexclusion
-    AND pg_get_indexdef(k.conindid) IS NOT NULL
-    AND (c.relkind = 'p' OR NOT EXISTS (SELECT FROM pg_inherits WHERE inhparent = relation))
-), '{}');
+CREATE FUNCTION atsql.key_numbers_of(relation regclass) RETURNS smallint[] LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+BEGIN
+  IF pg_partition_root(relation) IS NULL AND EXISTS (SELECT FROM pg_inherits i WHERE i.inhparent = relation) THEN RETURN '{}'; END IF;
+  RETURN coalesce((
+    SELECT (i.indkey::smallint[])[:i.indnkeyatts - 1] FROM pg_index i
+    WHERE i.indrelid = relation AND i.indisprimary AND i.indimmediate AND NOT i.indisexclusion AND pg_get_indexdef(i.indexrelid) IS NOT NULL
+  ), '{}');
+END $$;
 
 -- The slots of those columns, with NULL for a column that has none.
 CREATE FUNCTION atsql.primary_key_of(relation regclass, columns atsql.history_column[]) RETURNS integer[] STABLE PARALLEL SAFE

@@ -1,4 +1,6 @@
 -- The code that a store runs when a transaction is sealed. `mine` is SQL that picks the transaction's entries.
+--
+-- An entry is named by its ctid and its stamp together, which holds even if `entries` is partitioned by `ended`.
 
 -- Leaves at most one entry for each key.
 --
@@ -15,23 +17,26 @@ RETURN atsql.fill($sql$
         FROM {{store}}.entries e, LATERAL (VALUES (-1, e.old_digest), (1, e.new_digest)) s (sign, digest)
         WHERE {{mine}} AND e.overflow ->> 'keyless' IS DISTINCT FROM 'true'
       ), merged AS (
-        SELECT array_agg(place) FILTER (WHERE sign < 0) AS merged_places,
+        SELECT array_agg(place) FILTER (WHERE sign < 0) AS all_places, array_agg(ended) FILTER (WHERE sign < 0) AS all_ends,
+               min(ended) FILTER (WHERE is_left AND sign < 0) AS first_end,
                (array_agg(place ORDER BY ended) FILTER (WHERE is_left AND sign < 0))[1] AS first_place,
                (array_agg(operation ORDER BY ended) FILTER (WHERE is_left AND sign < 0))[1] AS first_operation,
                (array_agg(operation ORDER BY ended DESC) FILTER (WHERE is_left AND sign > 0))[1] AS last_operation,
                (array_agg(digest ORDER BY ended DESC) FILTER (WHERE is_left AND sign > 0))[1] AS last_digest
         FROM states GROUP BY {{key}} HAVING count(*) > 2
       ), fates AS (
-        SELECT place, last_digest, CASE
-                 WHEN place IS DISTINCT FROM first_place OR first_operation = 'i' AND last_operation = 'd' THEN NULL
+        SELECT place, was_ended, last_digest, CASE
+                 WHEN (place, was_ended) IS DISTINCT FROM (first_place, first_end) THEN NULL
+                 WHEN first_operation = 'i' AND last_operation = 'd' THEN NULL
                  WHEN first_operation = 'i' THEN 'i' WHEN last_operation = 'd' THEN 'd' ELSE 'u'
                END::"char" AS net_operation
-        FROM merged, unnest(merged_places) place
+        FROM merged, unnest(all_places, all_ends) entry (place, was_ended)
       ), removed AS (
-        DELETE FROM {{store}}.entries e USING fates WHERE e.ctid = fates.place AND fates.net_operation IS NULL
+        DELETE FROM {{store}}.entries e USING fates
+        WHERE e.ctid = fates.place AND (e.ended = fates.was_ended) IS TRUE AND fates.net_operation IS NULL
       ), kept AS (
         UPDATE {{store}}.entries e SET operation = fates.net_operation, new_digest = fates.last_digest
-        FROM fates WHERE e.ctid = fates.place AND fates.net_operation IS NOT NULL
+        FROM fates WHERE e.ctid = fates.place AND (e.ended = fates.was_ended) IS TRUE AND fates.net_operation IS NOT NULL
         RETURNING e.ctid
       )
       SELECT CASE WHEN places IS NOT NULL THEN places || array_agg(ctid) END INTO places FROM kept;
@@ -40,14 +45,15 @@ RETURN atsql.fill($sql$
 -- Without a key, each row that was added cancels an equal one that was removed. `same` is SQL for what is equal.
 CREATE FUNCTION atsql.cancelling_sql(store text, same text, mine text) RETURNS text IMMUTABLE
 RETURN atsql.fill($sql$
-    DELETE FROM {{store}}.entries WHERE ctid = ANY (ARRAY(
-      SELECT place FROM (
-        SELECT ctid AS place,
-               row_number() OVER (PARTITION BY {{same}}, operation ORDER BY ended DESC) AS copy,
-               count(*) OVER (PARTITION BY {{same}}) - count(*) OVER (PARTITION BY {{same}}, operation) AS opposites
-        FROM {{store}}.entries WHERE {{mine}}
-      ) copies WHERE copy <= opposites
-    ));$sql$, 'store', store, 'same', same, 'mine', mine);
+    WITH copies AS MATERIALIZED (
+      SELECT ctid AS place, ended,
+             row_number() OVER (PARTITION BY {{same}}, operation ORDER BY ended DESC) AS copy,
+             count(*) OVER (PARTITION BY {{same}}) - count(*) OVER (PARTITION BY {{same}}, operation) AS opposites
+      FROM {{store}}.entries WHERE {{mine}}
+    )
+    DELETE FROM {{store}}.entries e USING copies
+    WHERE e.ctid = copies.place AND (e.ended = copies.ended) IS TRUE AND copy <= opposites;$sql$,
+  'store', store, 'same', same, 'mine', mine);
 
 CREATE FUNCTION atsql.sealing_sql(store text, key integer[], mine text) RETURNS text IMMUTABLE
 RETURN CASE
@@ -63,8 +69,8 @@ END || atsql.fill($sql$
     SELECT CASE WHEN places IS NOT NULL THEN places || array_agg(ctid) END INTO places FROM restamped;$sql$,
   'store', store, 'mine', mine);
 
--- Plans made while the history was empty must suit it when it is not, hence the settings. In the search by place,
--- the stamps are compared in a way that no index serves.
+-- Plans made while the history was empty must suit it when it is not, hence the settings. Beside a ctid, stamps
+-- are compared with IS TRUE, so that no index is read for them.
 CREATE FUNCTION atsql.define_sealing(store text) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $define$
 DECLARE

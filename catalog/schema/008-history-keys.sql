@@ -60,11 +60,11 @@ BEGIN
         SELECT *, ROW({{identity}}) AS identity, row_number() OVER (PARTITION BY {{identity}} ORDER BY ended DESC, was_split) AS n
         FROM lows WHERE total < least(low, 0)
       ), markers AS (
-        SELECT ctid AS place, ROW({{identity}}) AS identity, row_number() OVER (PARTITION BY {{identity}} ORDER BY ended DESC) AS n
+        SELECT ctid AS place, ended, ROW({{identity}}) AS identity, row_number() OVER (PARTITION BY {{identity}} ORDER BY ended DESC) AS n
         FROM {{store}}.entries WHERE overflow = $1
       )
       UPDATE {{store}}.entries e SET overflow = NULL, old_digest = NULL, new_digest = NULL, ({{slots}}) = ROW({{ends}})
-      FROM markers JOIN ends USING (identity, n) WHERE e.ctid = markers.place
+      FROM markers JOIN ends USING (identity, n) WHERE e.ctid = markers.place AND e.ended = markers.ended
     $sql$,
       'store', store, 'slots', atsql.slot_list(slots), 'ends', atsql.slot_list(slots, 'ends.c%s'),
       'current_rows', atsql.current_rows_sql(store, columns), 'image', atsql.image_sql(columns, slots),
@@ -100,14 +100,14 @@ BEGIN
 
   EXECUTE atsql.fill($sql$
     WITH paired AS (
-      SELECT place FROM (
-        SELECT ctid AS place, count(*) OVER (PARTITION BY {{key}}, ended) AS entries FROM {{store}}.entries
+      SELECT place, ended FROM (
+        SELECT ctid AS place, ended, count(*) OVER (PARTITION BY {{key}}, ended) AS entries FROM {{store}}.entries
       ) changes WHERE entries = 2
     ), updates AS (
       UPDATE {{store}}.entries e SET operation = 'u', old_digest = NULL, new_digest = NULL
-      FROM paired WHERE e.ctid = paired.place AND e.operation = 'd'
+      FROM paired WHERE e.ctid = paired.place AND e.ended = paired.ended AND e.operation = 'd'
     )
-    DELETE FROM {{store}}.entries e USING paired WHERE e.ctid = paired.place AND e.operation = 'i'
+    DELETE FROM {{store}}.entries e USING paired WHERE e.ctid = paired.place AND e.ended = paired.ended AND e.operation = 'i'
   $sql$, 'store', store, 'key', atsql.slot_list(key));
   IF blanks <> '' THEN EXECUTE format($sql$UPDATE %I.entries SET %s WHERE operation = 'i'$sql$, store, blanks); END IF;
   RETURN true;
