@@ -48,11 +48,20 @@ function isSqlError(error: unknown): error is Report {
 }
 
 function describeInScript({ cause, message, script, start }: ScriptError): string {
-  const report = isSqlError(cause) ? cause : { message };
+  const report: Report = isSqlError(cause) ? cause : { message };
   const offset = advance(script.text, start, Number(report.position ?? 1) - 1);
   const line = lineAt(script.text, offset);
   const place = script.name ? harmless(`${script.name}:${line}: `) : '';
-  return place + describeReport(report, report.position ? excerpt(script.text, offset, line) : []);
+  const shown = report.position ? excerpt(script.text, offset, line) : [];
+  const hint = report.hint ?? lookAlikeHint(shown.join());
+  return place + describeReport({ ...report, message, hint }, shown);
+}
+
+/** Word processors and web pages put these in SQL, where PostgreSQL reads them as letters. */
+function lookAlikeHint(text: string): string | undefined {
+  if (/[\u00a0\u200b\u202f\ufeff]/.test(text))
+    return 'The line has a no-break or zero-width space, which SQL does not take for a space.';
+  return /[‘’“”]/.test(text) ? 'The line has curly quotes, which SQL does not take for quotes.' : undefined;
 }
 
 function describeReport(report: Report, excerpt: string[] = []): string {

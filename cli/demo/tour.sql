@@ -42,4 +42,18 @@ ORDER BY validtime;
 -- Or ask about one day.
 VALIDTIME AS OF '2022-01-01' SELECT * FROM staff ORDER BY name;
 
+-- The other axis is transaction time: what the database held, and when. One
+-- statement makes a table remember, whichever client writes to it.
+CREATE TABLE account (owner text PRIMARY KEY, balance int);
+ALTER TABLE account ADD TRANSACTIONTIME;
+INSERT INTO account VALUES ('Ada', 100), ('Brook', 50);
+
+-- Someone forgets a WHERE clause.
+UPDATE account SET balance = 0;
+
+-- Nothing is lost: every version is still there to query.
+NONSEQUENCED TRANSACTIONTIME
+SELECT owner, balance, END(TRANSACTIONTIME(account)) AS replaced
+FROM account ORDER BY owner, replaced;
+
 -- To try your own data: atsql sql --database-url postgres://user@host/database

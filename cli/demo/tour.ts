@@ -20,7 +20,8 @@ export async function runTour(client: pg.Client, output: Output): Promise<void> 
     if (code.length > 0) output.line();
     await output.flush();
     await session.runScript({ text: code.join('\n') });
-    output.line();
+    // A result ends in a blank line, and a command tag does not.
+    if (code.length > 0 && !code.join().includes('SELECT')) output.line();
   }
   await output.flush();
 }

@@ -11,7 +11,7 @@ const FIRST_WINDOW = 512;
 /** Blank space, with the byte-order marks and DOS end-of-file marks that joined files leave between statements. */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: Ctrl-Z is the mark
 const GAP = /[\s;\x1a]*/y;
-const END_OF_DATA = /\n\\\.(\n|$)/g;
+const END_OF_DATA = /\n\\\.[ \t]*(\n|$)/g;
 
 /** Takes a script apart one statement at a time, since what a statement does can change how the rest is read. */
 export class ScriptReader {

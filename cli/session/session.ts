@@ -38,9 +38,13 @@ export class Session {
   /** Set by `\q`. */
   finished = false;
   /** The data for a COPY FROM STDIN that has none in its script. */
-  standardInput: () => Bytes = () => process.stdin;
+  standardInput = (): Bytes => {
+    if (process.stdin.isTTY) void this.messages.send('Enter the rows, and then press Ctrl-D.\n');
+    return process.stdin;
+  };
   lexical: LexicalOptions = {};
   private running = false;
+  private speaksUtf8 = true;
 
   private constructor(
     readonly client: pg.Client,
@@ -59,6 +63,7 @@ export class Session {
     follow((await client.query('SHOW standard_conforming_strings')).rows[0].standard_conforming_strings);
     client.connection.on('parameterStatus', ({ parameterName, parameterValue }) => {
       if (parameterName === 'standard_conforming_strings') follow(parameterValue);
+      if (parameterName === 'client_encoding') session.speaksUtf8 = parameterValue === 'UTF8';
     });
     return session;
   }
@@ -125,6 +130,7 @@ export class Session {
     } finally {
       await drain();
     }
+    if (!this.speaksUtf8) await this.restoreUtf8();
     if (settings.timing) await this.messages.send(`Time: ${(performance.now() - started).toFixed(1)} ms\n`);
   }
 
@@ -140,6 +146,15 @@ export class Session {
     this.client.connection.on('readyForQuery', note);
     await this.client.query('').finally(() => this.client.connection.off('readyForQuery', note));
     return status;
+  }
+
+  /** Dumps set client_encoding to that of their file. Scripts are decoded by then, and would be stored garbled. */
+  private async restoreUtf8(): Promise<void> {
+    await this.client.query("SET client_encoding = 'UTF8'");
+    const hint = "Name a script's encoding with --encoding, and that of COPY data with its ENCODING option.";
+    await this.messages.send(
+      `${describeNotice({ severity: 'NOTICE', message: 'client_encoding stays UTF8', hint })}\n`,
+    );
   }
 
   /** A signal cancels the statement, which the server would otherwise finish, and commit, after we have gone. */

@@ -69,11 +69,11 @@ class Keyboard {
     this.editor.on('line', (line) => (this.waiting ? this.answer(line) : this.typedAhead.push(line)));
     this.editor.on('SIGINT', () => {
       this.typedAhead.length = 0;
-      if (!this.waiting) return interrupt();
       this.editor.write(null, { ctrl: true, name: 'e' });
       output.write('^C\n');
       this.editor.write(null, { ctrl: true, name: 'u' });
-      this.answer(undefined);
+      if (this.waiting) this.answer(undefined);
+      else interrupt();
     });
     this.editor.on('close', () => {
       this.closed = true;

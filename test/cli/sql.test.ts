@@ -37,6 +37,13 @@ describe('scripts', () => {
     expect(await script('-- a\n\nSELECT\n1 / 0')).toBe('a.sql:3: ERROR 22012: division by zero');
   });
 
+  test.each([
+    ['SELECT\u00a01', 'no-break'],
+    ['SELECT ‘a’', 'curly quotes'],
+  ])('an error hints at characters that only look right: %s', async (text, hint) => {
+    expect(await script(text)).toContain(hint);
+  });
+
   test('COPY takes the lines that follow it', async () => {
     const text =
       "CREATE TABLE t (v text);\nCOPY t FROM stdin;\nit's; here\n\\N\n\\.\nCOPY t FROM stdin;\n\\.\nCOPY t TO stdout";
@@ -69,6 +76,12 @@ describe('scripts', () => {
     const text =
       "SET escape_string_warning = off; SET standard_conforming_strings = off; SELECT 'a\\';b' AS v; SELECT 1 AS n";
     expect(await script(text)).toBe('v\n"a\';b"\nn\n1\n');
+  });
+
+  test('a change of client_encoding garbles nothing', async () => {
+    expect(await script("SET client_encoding = LATIN1; SELECT length('é') AS n, chr(233)")).toMatch(
+      /stays UTF8.*\n1,é\n$/s,
+    );
   });
 
   test("psql's other commands are refused", async () => {

@@ -28,6 +28,8 @@ interface Figure {
 const COLOURS = [34, 31, 32, 33, 35, 36];
 const NARROWEST_PLOT = 24;
 const WIDEST_PLOT = 120;
+const TALLEST_CHART = 6;
+/** Shared among all the charts of one amount. */
 const CHART_LINES = 16;
 
 export function drawTimeline(timeline: Timeline, output: Output): void {
@@ -63,7 +65,9 @@ function bars(entries: readonly Entry[]): Figure[] {
 function areas(series: readonly Series[]): Figure[] {
   const valuesOf = ({ steps }: Series): number[] => steps.map((step) => step.value).sort((a, b) => a - b);
   const peak = series.reduce((greatest, one) => Math.max(greatest, valuesOf(one).at(-1) ?? 0), 0);
-  const height = Math.max(1, Math.min(6, Math.floor(CHART_LINES / series.length)));
+  // Small counts get a line for each unit.
+  const tallest = Number.isInteger(peak) ? Math.min(peak, TALLEST_CHART) : TALLEST_CHART;
+  const height = Math.max(1, Math.min(tallest, Math.floor(CHART_LINES / series.length)));
   return series.map((one, colour) => {
     const values = valuesOf(one);
     const extremes = new Set([...values.slice(0, 1), ...values.slice(-1)].map(formatAmount));
