@@ -21,11 +21,12 @@ import {
 
 /** A statement's tokens as parallel arrays. The last is `End`, or `Invalid` if there is a fault. */
 export interface Tokens {
+  readonly count: number;
   readonly terminals: Terminal[];
-  readonly starts: readonly number[];
-  readonly ends: readonly number[];
+  readonly starts: Int32Array;
+  readonly ends: Int32Array;
   /** For each opening bracket, the index of the token that closes it; the last token's if none does. */
-  readonly closers: readonly number[];
+  readonly closers: Int32Array;
   readonly fault?: SqlError | undefined;
 }
 
@@ -37,9 +38,8 @@ export function tokenize(text: string, span: Span, options: LexicalOptions): Tok
   checkSize(text, span);
   const scanner = new Scanner(text, span, options);
   const terminals: Terminal[] = [];
-  const starts: number[] = [];
-  const ends: number[] = [];
-  const closers: number[] = [];
+  const capacity = span.end - span.start + 1;
+  const [starts, ends, closers] = [new Int32Array(capacity), new Int32Array(capacity), new Int32Array(capacity)];
   const open: number[] = [];
   let fault: SqlError | undefined;
 
@@ -55,13 +55,12 @@ export function tokenize(text: string, span: Span, options: LexicalOptions): Tok
     else if (current.name === ')' || current.name === ']') closers[open.pop() ?? terminals.length] = terminals.length;
     if (open.length > MAX_DEPTH) fault = tooDeep({ start, end });
 
+    starts[terminals.length] = start;
+    ends[terminals.length] = end;
     terminals.push(fault ? Invalid : current);
-    starts.push(start);
-    ends.push(end);
-    closers[terminals.length - 1] = 0;
   }
   for (const unclosed of open) closers[unclosed] = terminals.length - 1;
-  return { terminals, starts, ends, closers, fault };
+  return { count: terminals.length, terminals, starts, ends, closers, fault };
 }
 
 function classify(lexeme: Lexeme, text: string, start: number, end: number, previous?: Terminal): Terminal {

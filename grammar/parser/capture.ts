@@ -14,9 +14,12 @@ export function verbatimSince(start: number): Verbatim {
 
 /** Consumes any tokens up to the first of `stops` outside brackets, or else to the end of the enclosing group. */
 export function skipUntil(stops: (offset: number) => boolean = () => false): void {
-  const end = input.position + seek(stops);
+  takeUpTo(input.position + seek(stops));
+}
+
+function takeUpTo(end: number): void {
   repeat(
-    () => input.position < end && input.terminalAt(input.position).CATEGORIES?.includes(AnyToken) === true,
+    () => input.position < end,
     () => void take(AnyToken),
   );
 }
@@ -29,6 +32,16 @@ export function verbatim(stops?: (offset: number) => boolean): Verbatim {
   action(() => {
     if (input.position === first) fail(AnyToken.LABEL);
   });
+  return verbatimSince(start);
+}
+
+/** All that is left but for final semicolons. The body of a function or rule has others. */
+export function remainder(): Verbatim {
+  const start = here();
+  let end = input.tokens.count - 1;
+  while (input.terminalAt(end - 1).name === ';') end--;
+  take(AnyToken);
+  takeUpTo(end);
   return verbatimSince(start);
 }
 

@@ -83,6 +83,18 @@ export function either<Left, Right>(condition: boolean, left: () => Left, right:
   return RECORDED as Left;
 }
 
+/** The body that a table has for a key which the caller knows to be there. */
+export function lookUp<Argument, Result>(
+  table: ReadonlyMap<string, (argument: Argument) => Result>,
+  key: string,
+): (argument: Argument) => Result {
+  if (!engine.RECORDING_PHASE) return table.get(key) as (argument: Argument) => Result;
+  return (argument) => {
+    engine.recordAlternation([...new Set(table.values())].map((body) => () => body(argument)));
+    return RECORDED as Result;
+  };
+}
+
 const RECORDED: unknown = Object.freeze({});
 
 export function repeat<Item>(condition: () => boolean, item: () => Item): Item[] {

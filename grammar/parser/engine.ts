@@ -1,12 +1,14 @@
-import type { IOrAlt, IParserErrorMessageProvider, IToken, ParserMethod } from 'chevrotain';
+import type { IOrAlt, IParserErrorMessageProvider, IToken, ParserMethod, Rule } from 'chevrotain';
 import { type Terminal, VOCABULARY } from '../lexer/vocabulary.ts';
 import { loadChevrotain } from './chevrotain.ts';
-import { PREDICTED, predictByTable } from './prediction.ts';
+import { PREDICTED, predictByTable, predictedChoice } from './prediction.ts';
 
 export interface RuleDefinition {
   readonly name: string;
   readonly body: (...args: never[]) => unknown;
   method?: ParserMethod<unknown[], unknown>;
+  /** Whether recording found no choice in it to predict, so that it can run without the parser's bookkeeping. */
+  direct?: boolean;
 }
 
 /** Chevrotain's parser, opened up so that rules can be functions in modules of their own. */
@@ -42,6 +44,8 @@ export function createEngine(nextToken: () => IToken, fail: (expected: string) =
     record(rules: readonly RuleDefinition[]): void {
       for (const rule of rules) rule.method = this.RULE(rule.name, rule.body as () => unknown);
       this.performSelfAnalysis();
+      const recorded = this.getGAstProductions();
+      for (const rule of rules) rule.direct = !predictedChoice(chevrotain, recorded[rule.name] as Rule);
     }
 
     parse(rule: RuleDefinition, tokens: IToken[]): unknown {
@@ -52,6 +56,9 @@ export function createEngine(nextToken: () => IToken, fail: (expected: string) =
         this.input = [];
       }
     }
+
+    /** The caller checks for leftover text. Chevrotain's check would trip over the state that a full stack leaves. */
+    protected onAfterParse(): void {}
 
     invoke(rule: RuleDefinition, args: unknown[]): unknown {
       return this.subrule(UNNUMBERED, rule.method as ParserMethod<unknown[], unknown>, { ARGS: args });

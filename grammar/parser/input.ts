@@ -46,7 +46,7 @@ export class Input {
   }
 
   terminalAt(index: number): Terminal {
-    return (index < this.tokens.starts.length && this.tokens.terminals[index]) || End;
+    return (index < this.tokens.count && this.tokens.terminals[index]) || End;
   }
 
   spanAt(index: number): Span {

@@ -22,6 +22,13 @@ export function anyOf(names: string): ReadonlySet<string> {
   return new Set(words(names).map((name) => terminal(name).name));
 }
 
+/** A table to look the result of `peek` up in, from values that each serve several terminals. */
+export function byWord<Value>(
+  entries: readonly (readonly [names: string, value: Value])[],
+): ReadonlyMap<string, Value> {
+  return new Map(entries.flatMap(([names, value]) => [...anyOf(names)].map((name) => [name, value] as const)));
+}
+
 /** The name of a token's terminal. */
 export function peek(offset = 0): string {
   return input.terminalAt(input.position + offset).name;

@@ -15,6 +15,12 @@ type Table = readonly (readonly number[] | undefined)[];
 /** The number of the one alternation in a rule that is decided by prediction. */
 export const PREDICTED = 0;
 
+export function predictedChoice(chevrotain: Chevrotain, production: Production): Production | undefined {
+  if (production instanceof chevrotain.NonTerminal) return undefined;
+  if (production instanceof chevrotain.Alternation && production.idx === PREDICTED) return production;
+  return production.definition?.map((part) => predictedChoice(chevrotain, part)).find(Boolean);
+}
+
 /**
  * Predicts an alternative from one token, by a table that is built when the choice is first met. Chevrotain's own
  * strategy enumerates the paths through each rule, which takes minutes on a grammar with so many optional clauses.
@@ -45,15 +51,9 @@ export function predictByTable(chevrotain: Chevrotain, nextToken: () => IToken, 
     };
   }
 
-  function findPredicted(production: Production): Production | undefined {
-    if (production instanceof NonTerminal) return undefined;
-    if (production instanceof Alternation && production.idx === PREDICTED) return production;
-    return production.definition?.map(findPredicted).find(Boolean);
-  }
-
   function tabulate(rule: Rule): Table {
     const table: number[][] = [];
-    for (const [index, alternative] of (findPredicted(rule)?.definition ?? []).entries()) {
+    for (const [index, alternative] of (predictedChoice(chevrotain, rule)?.definition ?? []).entries()) {
       const types = [...first(alternative).types];
       for (const token of new Set(types.flatMap((type) => [type.tokenTypeIdx ?? 0, ...(type.categoryMatches ?? [])]))) {
         table[token] = [...(table[token] ?? []), index];

@@ -15,9 +15,10 @@ export let input: Input = NO_INPUT;
 
 /** Declares a Chevrotain rule, which other rules call as a function. Its parameters are missing while it is recorded. */
 export function rule<Args extends unknown[], Result>(name: string, body: (...args: Args) => Result) {
-  const definition: RuleDefinition = { name, body: body as RuleDefinition['body'] };
+  const definition: RuleDefinition = { name, body: body as RuleDefinition['body'], direct: false };
   rules.push(definition);
-  return (...args: Args): Result => engine.invoke(definition, args) as Result;
+  // The bookkeeping takes four stack frames a rule, which 200 levels of subqueries could not afford.
+  return (...args: Args): Result => (definition.direct ? body(...args) : (engine.invoke(definition, args) as Result));
 }
 
 const root: RuleDefinition = { name: 'root', body: () => entry() };

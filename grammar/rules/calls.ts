@@ -1,4 +1,4 @@
-import { Label } from '../lexer/vocabulary.ts';
+import { TypeOrFunctionName } from '../lexer/vocabulary.ts';
 import {
   accept,
   acceptOneOf,
@@ -27,7 +27,7 @@ import { expression } from './expression.ts';
 import { label, name, operator, typeOrFunctionName } from './names.ts';
 
 export function argument(): Expression | NamedArgument {
-  return either(atCategory(Label) && (peek(1) === '=>' || peek(1) === ':='), namedArgument, expression);
+  return either(atCategory(TypeOrFunctionName) && (peek(1) === '=>' || peek(1) === ':='), namedArgument, expression);
 }
 
 function namedArgument(): NamedArgument {

@@ -1,6 +1,5 @@
 /** Operators, by precedence climbing over PostgreSQL's own table of precedence. */
 
-import { AnyOperator } from '../lexer/vocabulary.ts';
 import { spellSince } from '../parser/capture.ts';
 import {
   acceptOneOf,
@@ -8,8 +7,8 @@ import {
   choose,
   either,
   expect,
-  gated,
   introduced,
+  lookUp,
   nested,
   oneOf,
   parenthesized,
@@ -19,7 +18,7 @@ import {
   rule,
   when,
 } from '../parser/combinators.ts';
-import { atCategory, here, peek, since } from '../parser/lookahead.ts';
+import { byWord, here, peek, since } from '../parser/lookahead.ts';
 import { input } from '../parser/session.ts';
 import type { Expression, Junction } from '../tree/expression.ts';
 import type { Piece } from '../tree/node.ts';
@@ -38,6 +37,7 @@ export const expression = rule('expression', (floor: number = Precedence.none, c
   repeat(
     () => precedenceAhead(context, left) > floor,
     () => {
+      const infix = lookUp(INFIX_RULES, peek(peek() === 'NOT' ? 1 : 0));
       left = infix({ left, start, context, level: precedenceAhead(context, left) });
     },
   );
@@ -78,35 +78,21 @@ interface Operation {
   readonly level: number;
 }
 
-const infix = rule('infix', (operation: Operation = {} as Operation): Expression => {
-  const keyword = peek(peek() === 'NOT' ? 1 : 0);
-  return choose('an operator', [
-    gated(
-      () => atCategory(AnyOperator) || keyword === 'OPERATOR',
-      () => binary(operation, operator()),
-    ),
-    () => junction(operation),
-    () => cast(operation),
-    () => test(operation),
-    () => nullTest(operation),
-    gated(
-      () => keyword === 'IN',
-      () => membership(operation),
-    ),
-    gated(
-      () => keyword === 'BETWEEN',
-      () => between(operation),
-    ),
-    gated(
-      () => operation.level === Precedence.like,
-      () => pattern(operation),
-    ),
-    () => timeZone(operation),
-    () => collate(operation),
-    () => overlaps(operation),
-    () => periodPredicate(operation),
-  ]);
-});
+/** The rule for each operator, by its first word other than NOT. */
+const INFIX_RULES = byWord<(operation: Operation) => Expression>([
+  ['+ - * / % ^ < > = <= >= <> operator OPERATOR', (operation) => binary(operation, operator())],
+  ['AND OR', junction],
+  ['::', cast],
+  ['IS', test],
+  ['ISNULL NOTNULL', nullTest],
+  ['IN', membership],
+  ['BETWEEN', between],
+  ['LIKE ILIKE SIMILAR', pattern],
+  ['AT', timeZone],
+  ['COLLATE', collate],
+  ['OVERLAPS', overlaps],
+  ['CONTAINS EQUALS PRECEDES SUCCEEDS MEETS IMMEDIATELY', periodPredicate],
+]);
 
 function rightOperand({ level, context }: Operation): Expression {
   return expression(level, context);
@@ -259,8 +245,13 @@ function overlaps(operation: Operation): Expression {
 function periodPredicate(operation: Operation): Expression {
   const { left, start } = operation;
   const predicate = oneOf(
-    ...(['CONTAINS', 'EQUALS', 'PRECEDES', 'SUCCEEDS', 'MEETS'] as const),
-    ...(['IMMEDIATELY PRECEDES', 'IMMEDIATELY SUCCEEDS'] as const),
+    'CONTAINS',
+    'EQUALS',
+    'PRECEDES',
+    'SUCCEEDS',
+    'MEETS',
+    'IMMEDIATELY PRECEDES',
+    'IMMEDIATELY SUCCEEDS',
   );
   const right = rightOperand(operation);
   return unchained(operation, { kind: 'periodPredicate', span: since(start), predicate, left, right });

@@ -1,5 +1,4 @@
-import { words } from '../keywords.ts';
-import { anyOf, peek } from '../parser/lookahead.ts';
+import { anyOf, byWord, peek } from '../parser/lookahead.ts';
 import type { Expression } from '../tree/expression.ts';
 
 /** Where an expression stands. In a `target` it may be followed by a label that looks like an operator. */
@@ -24,25 +23,21 @@ export const Precedence = {
   rows: 15,
 } as const;
 
-const LEVELS: ReadonlyMap<string, number> = new Map(
-  (
-    [
-      [Precedence.or, 'OR'],
-      [Precedence.and, 'AND'],
-      [Precedence.is, 'IS ISNULL NOTNULL'],
-      [Precedence.comparison, '< > = <= >= <>'],
-      [Precedence.like, 'NOT IN BETWEEN LIKE ILIKE SIMILAR'],
-      [Precedence.like, 'OVERLAPS CONTAINS EQUALS PRECEDES SUCCEEDS MEETS IMMEDIATELY'],
-      [Precedence.other, 'operator OPERATOR'],
-      [Precedence.additive, '+ -'],
-      [Precedence.multiplicative, '* / %'],
-      [Precedence.power, '^'],
-      [Precedence.at, 'AT'],
-      [Precedence.collate, 'COLLATE'],
-      [Precedence.cast, '::'],
-    ] as const
-  ).flatMap(([level, names]) => words(names).map((name) => [name, level] as const)),
-);
+const LEVELS = byWord<number>([
+  ['OR', Precedence.or],
+  ['AND', Precedence.and],
+  ['IS ISNULL NOTNULL', Precedence.is],
+  ['< > = <= >= <>', Precedence.comparison],
+  ['NOT IN BETWEEN LIKE ILIKE SIMILAR', Precedence.like],
+  ['OVERLAPS CONTAINS EQUALS PRECEDES SUCCEEDS MEETS IMMEDIATELY', Precedence.like],
+  ['operator OPERATOR', Precedence.other],
+  ['+ -', Precedence.additive],
+  ['* / %', Precedence.multiplicative],
+  ['^', Precedence.power],
+  ['AT', Precedence.at],
+  ['COLLATE', Precedence.collate],
+  ['::', Precedence.cast],
+]);
 
 /** Words that begin an operator only when one of certain others follows. */
 const SECOND_WORDS: ReadonlyMap<string, ReadonlySet<string>> = new Map([

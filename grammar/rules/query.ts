@@ -17,7 +17,7 @@ import {
 import { anyOf, at, here, peek, since } from '../parser/lookahead.ts';
 import type { Expression, Literal } from '../tree/expression.ts';
 import type { Locking, Query, QueryBody, Values, With } from '../tree/query.ts';
-import type { Axis, Modifier } from '../tree/temporal.ts';
+import type { Modifier } from '../tree/temporal.ts';
 import { orderByClause } from './calls.ts';
 import { withClause } from './cte.ts';
 import { expression } from './expression.ts';
@@ -40,19 +40,20 @@ export function preamble(outermost: boolean): Preamble {
 }
 
 export const query: (begun?: Preamble) => Query = rule('query', (begun?: Preamble): Query => {
-  const { start, modifier: prefix, with: ctes } = when(!begun, () => preamble(false)) ?? begun ?? { start: 0 };
+  const prefix = when(!begun, () => preamble(false)) ?? begun;
+  const bodyStart = here();
   const body = setOperations(0);
   const orderBy = orderByClause() ?? [];
   const earlyLocking = lockingClauses();
   const { limit, withTies, offset } = limitClauses();
   const locking = when(earlyLocking.length === 0, lockingClauses) ?? earlyLocking;
-  // The suffixes of `(q)(VALIDTIME)` are this query's own, unless they belong to an operand of a set operation.
-  const unwrapped = body.kind === 'query' && suffixed.has(body) ? body : { body, coalescing: [] };
+  // A query in parentheses starts after them. One that starts with the body is `(q)(VALIDTIME)`, and is this query.
+  const unwrapped = body.kind === 'query' && body.span.start === bodyStart ? body : { body, coalescing: [] };
   return {
     kind: 'query',
-    span: since(start),
-    modifier: prefix,
-    with: ctes,
+    span: since(prefix?.start ?? bodyStart),
+    modifier: prefix?.modifier,
+    with: prefix?.with,
     body: unwrapped.body,
     coalescing: unwrapped.coalescing,
     orderBy,
@@ -71,19 +72,13 @@ export function subquery(): Query {
   return inner;
 }
 
-/** The queries that stand for a suffix, and have no parentheses of their own. */
-const suffixed = new WeakSet<Query>();
-
 /** A query in parentheses, and the suffixes that coalesce it. */
 export function coalescedSubquery(): Query {
   const start = here();
   const body = subquery();
-  const axes: Axis[] = coalescing();
+  const axes = coalescing();
   if (axes.length === 0) return body;
-  const span = since(start);
-  const coalesced: Query = { kind: 'query', span, body, coalescing: axes, orderBy: [], withTies: false, locking: [] };
-  suffixed.add(coalesced);
-  return coalesced;
+  return { kind: 'query', span: since(start), body, coalescing: axes, orderBy: [], withTies: false, locking: [] };
 }
 
 const term: () => QueryBody = choiceRule<QueryBody>('queryTerm', 'a query', () => [

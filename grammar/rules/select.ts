@@ -24,12 +24,14 @@ import { tableTimes } from './modifier.ts';
 import { atAlias, dottedName, label, name } from './names.ts';
 import { AFTER_TARGET, Precedence } from './precedence.ts';
 
+const atTargets = (): boolean => peek() === ',' || !(AFTER_TARGET.has(peek()) || at('FORMAT JSON'));
+
 export function select(): Select {
   const start = here();
   expect('SELECT');
   const distinct = acceptOneOf('DISTINCT', 'ALL') === 'DISTINCT';
   const distinctOn = when(distinct, () => after('ON', () => parenthesizedList(expression))) ?? [];
-  const targets = when(distinct || peek() === ',' || !AFTER_TARGET.has(peek()), () => list(target)) ?? [];
+  const targets = when(distinct || atTargets(), () => list(target)) ?? [];
   const into = when(sees('INTO'), intoClause);
   const from = after('FROM', () => list(fromItem)) ?? [];
   const where = after('WHERE', expression);

@@ -12,6 +12,7 @@ import {
   introduced,
   list,
   oneOf,
+  rule,
   take,
   when,
 } from '../parser/combinators.ts';
@@ -37,10 +38,7 @@ export function atSpecial(): boolean {
   return WITHOUT_ARGUMENTS.has(keyword) || keyword === 'CAST' || peek(1) === '(';
 }
 
-export const special: () => Cast | Special = choiceRule<Cast | Special>('special', 'a function', () => [
-  cast,
-  keywordFunction,
-]);
+export const special = rule('special', (): Cast | Special => either(peek() === 'CAST', cast, keywordFunction));
 
 function cast(): Cast {
   const start = here();
@@ -81,7 +79,7 @@ const syntax: () => string = choiceRule<string>('keywordFunction', 'a function',
   () => keywordCall('POSITION', position),
   () => keywordCall('NORMALIZE', () => [operand(), after(',', () => oneOf('NFC', 'NFD', 'NFKC', 'NFKD'))]),
   () => keywordCall('MERGE_ACTION', () => undefined),
-  () => keywordCall('COLLATION FOR', operand) && 'pg_collation_for',
+  collationFor,
   trim,
   treat,
   clock,
@@ -90,6 +88,11 @@ const syntax: () => string = choiceRule<string>('keywordFunction', 'a function',
   xmlFunction,
   jsonFunction,
 ]);
+
+function collationFor(): string {
+  keywordCall('COLLATION FOR', operand);
+  return 'pg_collation_for';
+}
 
 function clock(): string {
   const keyword = oneOf('CURRENT_TIME', 'CURRENT_TIMESTAMP', 'LOCALTIME', 'LOCALTIMESTAMP');

@@ -1,4 +1,4 @@
-import { verbatim } from '../parser/capture.ts';
+import { remainder } from '../parser/capture.ts';
 import { choiceRule, either, expect, gated, repeat, rule } from '../parser/combinators.ts';
 import { anyOf, at, peek } from '../parser/lookahead.ts';
 import type { Query } from '../tree/query.ts';
@@ -28,7 +28,7 @@ export const statement: () => Statement = choiceRule<Statement>('statement', 'a 
   gated(() => at('CREATE ASSERTION'), createAssertion),
   gated(atAlterTable, alterTable),
   gated(atDrop, drop),
-  () => verbatim(),
+  remainder,
 ]);
 
 /** The statements that a modifier can stand before. */

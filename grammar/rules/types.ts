@@ -8,6 +8,7 @@ import {
   either,
   expect,
   gated,
+  introduced,
   oneOf,
   parenthesized,
   parenthesizedList,
@@ -20,6 +21,7 @@ import { input } from '../parser/session.ts';
 import type { TypedLiteral, TypeName } from '../tree/expression.ts';
 import type { DottedName } from '../tree/node.ts';
 import { expression } from './expression.ts';
+import { atQuery } from './groups.ts';
 import { integerLiteral, stringLiteral } from './literals.ts';
 import { typeOrFunctionName } from './names.ts';
 
@@ -41,7 +43,10 @@ export function optionalPrecision(): number | undefined {
   return when(at('( integer'), () => Number(parenthesized(integerLiteral).value));
 }
 
-const optionalModifiers = (): unknown => when(peek() === '(', () => parenthesizedList(expression));
+/** In `AS OF $1::date (SELECT …)` the parenthesis is not the type's. */
+function optionalModifiers(): void {
+  when(peek() === '(' && !atQuery('expression'), () => parenthesizedList(expression));
+}
 
 function characterType(): DottedName {
   const keyword = oneOf('CHARACTER', 'CHAR', 'VARCHAR', 'NATIONAL CHARACTER', 'NATIONAL CHAR', 'NCHAR');
@@ -88,14 +93,14 @@ function intervalType(): DottedName {
 
 const INTERVAL_UNITS = anyOf('YEAR MONTH DAY HOUR MINUTE SECOND');
 
+const intervalUnit = (): string => oneOf('YEAR', 'MONTH', 'DAY', 'HOUR', 'MINUTE', 'SECOND');
+
 const intervalFields = rule('intervalFields', (): string | undefined => {
   const from = input.position;
   return when(INTERVAL_UNITS.has(peek()), () => {
-    const fields = oneOf(
-      ...(['YEAR TO MONTH', 'DAY TO HOUR', 'DAY TO MINUTE', 'DAY TO SECOND', 'HOUR TO MINUTE'] as const),
-      ...(['HOUR TO SECOND', 'MINUTE TO SECOND', 'YEAR', 'MONTH', 'DAY', 'HOUR', 'MINUTE', 'SECOND'] as const),
-    );
-    when(fields.endsWith('SECOND'), optionalPrecision);
+    const first = intervalUnit();
+    const last = when(peek() === 'TO' && INTERVAL_UNITS.has(peek(1)), () => introduced('TO', intervalUnit)) ?? first;
+    when(last === 'SECOND', optionalPrecision);
     return spellSince(from, 'upper');
   });
 });

@@ -17,7 +17,7 @@ const AXES = set('validtime transactiontime');
 const MODES = set('sequenced seq nonsequenced nseq current');
 const SHORT_AXES = set('vt tt valid transaction');
 const FIRST_WORDS = set('validtime transactiontime sequenced nonsequenced erase');
-const BEFORE_AXIS = new Set([...MODES, ...words('( add drop set as for of')]);
+const BEFORE_AXIS = new Set([...MODES, ...words('( add drop set as for of explain analyze verbose')]);
 const AFTER_AXIS = set('( select values table with insert update delete merge period coalesced every set as and');
 const CONSTRAINTS = set('primary unique check foreign');
 
@@ -44,7 +44,7 @@ export function isHint(previous: string, current: string): boolean {
 }
 
 /**
- * Whether three neighbouring tokens, and the one after them, occur in no PostgreSQL statement. This decides for text
+ * Whether four neighbouring tokens occur in no PostgreSQL statement. This decides for text
  * that the parser cannot: a typo comes before the temporal part, or the statement is past the limits.
  */
 export function isProof(first: string, second: string, third: string, fourth: string): boolean {
@@ -54,7 +54,7 @@ export function isProof(first: string, second: string, third: string, fourth: st
     if (first === '' && MODES.has(second)) return AXES.has(third) || SHORT_AXES.has(third);
     if (first === '' && second === 'set') return fourth === 'period' && ['validtime', 'vt', 'valid'].includes(third);
   }
-  if (AXES.has(second) && third === 'select') return first === '(' || first === 'as' || MODES.has(first);
+  if (AXES.has(second) && third === 'select') return first === '(' || MODES.has(first);
   const isTableTime = first === 'for' && (AXES.has(second) || second === 'system_time');
   return isTableTime && (third === 'all' || (third === 'as' && fourth === 'of'));
 }
