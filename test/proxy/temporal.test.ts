@@ -26,11 +26,9 @@ const directly = async (sql: string) => textRows(await db.direct(), sql);
 const isDeclared = async () => !(await client.query('VALIDTIME SELECT 1 FROM other')).some((line) => line[0] === 'N');
 
 /** Makes every translation of `price` wrong: its period columns trade names. */
-async function swapNames(): Promise<void> {
-  await directly(`DO $$ BEGIN
-    ALTER TABLE price RENAME since TO x; ALTER TABLE price RENAME until TO since; ALTER TABLE price RENAME x TO until;
-  END $$`);
-}
+const SWAP_NAMES =
+  'ALTER TABLE price RENAME since TO x; ALTER TABLE price RENAME until TO since; ALTER TABLE price RENAME x TO until';
+const swapNames = async () => (await db.direct()).query(SWAP_NAMES);
 
 describe('a query', () => {
   test('answers in the simple protocol, the same when it is cached', async () => {
@@ -131,6 +129,16 @@ describe('after DDL', () => {
     expect(await directly('TABLE note')).toEqual(['1']);
   });
 
+  test.each(['simple', 'extended'])('a new %s statement that waited for it is not stale either', async (protocol) => {
+    const [migrator, observer] = [await db.direct(), await db.direct()];
+    await migrator.query(`BEGIN; ${SWAP_NAMES}`);
+    const replies = protocol === 'simple' ? client.query(AS_OF) : client.ask(say.run(AS_OF), say.sync);
+    const waiting = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'relation'";
+    await expect.poll(() => textRows(observer, waiting), { timeout: 20_000 }).toEqual(['1']);
+    await migrator.query('COMMIT');
+    expect((await replies).slice(-4)).toEqual([...ROWS, 'Z I']);
+  });
+
   test('parameters keep the types that the client was told', async () => {
     await client.ask(say.parse('VALIDTIME AS OF 5 SELECT amount FROM price WHERE id = $1', 's'), say.sync);
     await directly('ALTER TABLE price ALTER id TYPE bigint');
@@ -162,6 +170,7 @@ describe('an error', () => {
   test.each([
     ["VALIDTIME SELECT '😀', nope FROM price", 'nope', '42703'],
     ['VALIDTIME SELECT amount FROM price WHERE id = true', '=', '42883'],
+    ['CREATE TABLE c AS VALIDTIME SELECT amount FROM price WHERE id = true', '=', '42883'],
     ['VALIDTIME SELECT amount FROM price WHERE ) x', ')', '42601'],
   ])("points into the client's text: %s", async (text, place, code) => {
     const position = [...text.slice(0, text.indexOf(place))].length + 1;

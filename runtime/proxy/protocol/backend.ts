@@ -86,6 +86,11 @@ export class Backend {
     if (this.replies.current === Client.execute) this.send(FLUSH);
   }
 
+  /** Makes what follows one transaction with the client's next request, as if its batch had begun. */
+  startTransaction(): void {
+    this.#open = true;
+  }
+
   predict(effect: Effect | undefined): void {
     if (effect?.kind === 'begin' || effect?.kind === 'resume') this.#predicted = 'block';
     else if (effect?.kind === 'end') this.#predicted = 'implicit';

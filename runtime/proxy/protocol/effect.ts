@@ -4,6 +4,7 @@ import { scan } from '../../../grammar/index.ts';
 export type Effect =
   /** Opens a transaction block, ends one, or (ROLLBACK TO, AND CHAIN) leaves the session in a usable one. */
   | { readonly kind: 'begin' | 'end' | 'resume' }
+  /** May ask the client for data. */
   | { readonly kind: 'copy' }
   /** Drops one prepared statement, or all. */
   | { readonly kind: 'deallocate'; readonly name?: string };
@@ -38,7 +39,7 @@ function classify([first, ...rest]: readonly string[], text: string): Effect | u
     case 'prepare':
       return rest[0] === 'transaction' && !rest.includes('as') ? { kind: 'end' } : undefined;
     case 'copy':
-      return { kind: 'copy' };
+      return /^copy\s*\(/i.test(text) ? undefined : { kind: 'copy' };
     case 'discard':
       return rest[0] === 'all' ? { kind: 'deallocate' } : undefined;
     case 'deallocate': {

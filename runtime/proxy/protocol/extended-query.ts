@@ -4,7 +4,7 @@ import { readBind } from '../wire/client-messages.ts';
 import { Client, Target } from '../wire/types.ts';
 import { type Conversation, type Task, UNTOUCHED } from './conversation.ts';
 import { type Effect, effectOf, opensOrEndsBlock } from './effect.ts';
-import { guardable, underGuard } from './guard.ts';
+import { sendGuardedOrPlan, underGuard } from './guard.ts';
 import { prepareAgain, sendTranslated } from './prepare.ts';
 import { ProcedurePortal } from './procedure-portal.ts';
 import type { Listener } from './replies.ts';
@@ -154,7 +154,7 @@ export class ExtendedQuery {
     return () => this.#check(statement, 'prepared', () => {});
   }
 
-  /** Makes sure of the statement's plan, and then calls `send`: twice, if a cached plan turns out stale. */
+  /** Makes sure of the statement's plan, and then calls `send`: again, if a plan turns out stale. */
   async #check(statement: Prepared, age: 'new' | 'prepared', send: () => void): Promise<void> {
     const conversation = this.#conversation;
     const { backend, frontend } = conversation;
@@ -166,23 +166,17 @@ export class ExtendedQuery {
       send();
     };
 
-    await backend.until(() => backend.replies.readiesDue === 0);
-    if (backend.replies.skipping) return;
-    const cached = guardable(conversation, text);
-    if (cached && isHeld(cached)) {
+    const plan = await sendGuardedOrPlan(conversation, text, async (rewrite) => {
+      if (!isHeld(rewrite)) return false;
       const followers: Buffer[] = [];
-      const fresh = await underGuard(conversation, cached, () => {
-        adopt(cached);
+      const fresh = await underGuard(conversation, rewrite, () => {
+        adopt(rewrite);
         return this.#passFollowers(followers);
       });
-      if (fresh) return;
-      frontend.inbox.unread(followers);
-    }
-
-    await backend.settle();
-    if (backend.replies.skipping) return;
-    if (age === 'prepared' && this.#statements.find(name, backend.batch) !== statement) return;
-    const plan = await conversation.plan(text);
+      if (!fresh) frontend.inbox.unread(followers);
+      return fresh;
+    });
+    if (!plan || (age === 'prepared' && this.#statements.find(name, backend.batch) !== statement)) return;
     if (plan.kind === 'procedure' && plan.several) {
       throw new SqlError('42601', 'cannot insert multiple commands into a prepared statement');
     }

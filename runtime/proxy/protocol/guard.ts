@@ -1,5 +1,5 @@
 import { isStale } from '../../guard.ts';
-import type { Rewrite } from '../../plan.ts';
+import type { Plan, Rewrite } from '../../plan.ts';
 import { SYNC } from '../wire/client-messages.ts';
 import { readReport, toError } from '../wire/server-messages.ts';
 import { Server } from '../wire/types.ts';
@@ -8,15 +8,36 @@ import type { Conversation } from './conversation.ts';
 import { withoutPosition } from './frontend.ts';
 import type { Listener } from './replies.ts';
 
-/** The cached translation of `text`, if it can be tried without asking the server first. */
-export function guardable({ backend, interpreter }: Conversation, text: string): Rewrite | undefined {
-  const rewrite = backend.status === 'failed' ? undefined : interpreter.cached(text);
-  const { encoding } = backend.replies;
-  return rewrite && encoding.isExact(rewrite.sql) && encoding.isExact(rewrite.guard) ? rewrite : undefined;
+/**
+ * Sees that `text` never runs on a stale translation. `tryGuarded` sends one by `underGuard`, or returns false.
+ * Resolves to a plan that is safe to carry out with no guard, or to undefined if there is nothing left to send.
+ */
+export async function sendGuardedOrPlan(
+  conversation: Conversation,
+  text: string,
+  tryGuarded: (rewrite: Rewrite) => Promise<boolean>,
+): Promise<Plan | undefined> {
+  const { backend, interpreter } = conversation;
+  const attempt = async (rewrite: Rewrite | undefined): Promise<boolean> => {
+    const { encoding, skipping } = backend.replies;
+    if (!rewrite || skipping || backend.status === 'failed') return false;
+    return encoding.isExact(rewrite.sql) && encoding.isExact(rewrite.guard) && tryGuarded(rewrite);
+  };
+
+  await backend.until(() => backend.replies.readiesDue === 0);
+  if (await attempt(interpreter.cached(text))) return undefined;
+  await backend.settle();
+  if (backend.replies.skipping) return undefined;
+  const plan = await conversation.plan(text);
+  // Planning in a transaction locks DDL out. Outside one, DDL can still come before the statement.
+  if (plan.kind !== 'rewrite' || backend.status !== 'idle') return plan;
+  if (await attempt(plan)) return undefined;
+  backend.startTransaction();
+  return conversation.plan(text);
 }
 
 /**
- * Uses a cached translation with no round trip of its own:
+ * Sends a translation behind its check, which so needs no round trip of its own:
  *
  *     [SAVEPOINT]  guard  [RELEASE]  what `send` sends  [Sync]
  *

@@ -4,7 +4,7 @@ import { commandComplete } from '../wire/server-messages.ts';
 import { Server, Target } from '../wire/types.ts';
 import type { Conversation } from './conversation.ts';
 import { effectOf, effectsOf } from './effect.ts';
-import { guardable, underGuard } from './guard.ts';
+import { sendGuardedOrPlan, underGuard } from './guard.ts';
 import { runProcedure } from './procedure.ts';
 import type { Listener } from './replies.ts';
 
@@ -22,11 +22,9 @@ export async function serveQuery(
   asItIs: Listener | undefined,
 ): Promise<void> {
   const { backend, frontend } = conversation;
-  await backend.settle();
-  if (backend.replies.skipping) return;
   try {
-    if (await tryCached(conversation, text)) return;
-    const plan = await conversation.plan(text);
+    const plan = await sendGuardedOrPlan(conversation, text, (rewrite) => tryGuarded(conversation, text, rewrite));
+    if (!plan) return;
     if (plan.kind === 'untouched') return await sendQuery(conversation, message, text, asItIs);
     if (plan.kind === 'rewrite') {
       announce(conversation, plan);
@@ -44,12 +42,11 @@ export async function serveQuery(
  * The statement goes in the extended protocol, where a failed guard skips it and a pooler still counts one
  * ReadyForQuery. It takes the unnamed statement and portal, as a Query does.
  */
-async function tryCached(conversation: Conversation, text: string): Promise<boolean> {
+async function tryGuarded(conversation: Conversation, text: string, rewrite: Rewrite): Promise<boolean> {
   const { backend, frontend } = conversation;
-  const rewrite = guardable(conversation, text);
-  // These would behave differently there: a parameter with no value, and COPY with a Sync behind it.
-  if (!rewrite || /\$\d/.test(text) || effectOf(rewrite.sql)) return false;
-  if (backend.borrowed || backend.status === 'implicit') return false;
+  // These would behave differently there: a parameter with no value, and COPY FROM with a Sync behind it.
+  if (/\$\d/.test(text) || effectOf(rewrite.sql)) return false;
+  if (backend.borrowed || backend.status === 'implicit' || !backend.replies.settled) return false;
   return underGuard(conversation, rewrite, () => {
     const listener = frontend.listenerFor(rewrite, Server.parseComplete, Server.bindComplete, Server.noData);
     backend.send(parse('', backend.replies.encoding.encode(rewrite.sql)), {
