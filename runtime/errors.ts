@@ -1,6 +1,7 @@
 import pg from 'pg';
 import { type Session, sqlState } from '../catalog/session.ts';
 import { SqlError } from '../grammar/index.ts';
+import { restate } from '../translator/errors.ts';
 import type { Translation } from '../translator/translation.ts';
 import type { ErrorFields } from './plan.ts';
 
@@ -12,7 +13,8 @@ export class RelayedError extends SqlError {
   constructor(error: ErrorFields, derived: Derived) {
     const offset = sourceOffsetOf(error, derived);
     const at = offset === undefined ? undefined : { start: offset, end: offset };
-    super(error.code ?? 'XX000', error.message, { detail: error.detail, hint: error.hint, at, cause: error });
+    const message = error.code === '22023' ? restate(error.message) : error.message;
+    super(error.code ?? 'XX000', message, { detail: error.detail, hint: error.hint, at, cause: error });
   }
 }
 
@@ -50,8 +52,9 @@ export async function asStatement<T>(text: string, session: Session, work: () =>
 /** What a client should get for an error. One without a SQLSTATE, such as a lost connection, stays as it is. */
 export function clientError(error: unknown, text: string): unknown {
   if (!(error instanceof SqlError)) {
-    // Its position, if any, is in SQL of ours.
-    return sqlState(error) ? Object.assign(error as Error, { position: undefined }) : error;
+    // It came from SQL of ours, which the client has never seen.
+    const placeless = { position: undefined, internalPosition: undefined, internalQuery: undefined, where: undefined };
+    return sqlState(error) ? Object.assign(error as Error, placeless) : error;
   }
   const { code, message, detail, hint, at } = error;
   const server = error instanceof RelayedError ? error.cause : { severity: 'ERROR' };

@@ -42,7 +42,9 @@ function randomQuestion(dice: Dice, clock: Clock) {
   ]);
 }
 
-test('a temporal query gives, at each instant, what PostgreSQL gives on the data of that instant', { timeout: 0 }, async () => {
+test('a temporal query gives, at each instant, what PostgreSQL gives on the data of that instant', {
+  timeout: 0,
+}, async () => {
   const db = await createDatabase();
   const [client, oracle] = [await db.connect(), await db.direct()];
   await client.query("SET jit = off; SET statement_timeout = '60s'");

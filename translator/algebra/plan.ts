@@ -167,6 +167,7 @@ export interface Limit {
 export interface Projection {
   readonly plan: Plan;
   readonly columns: readonly Column[];
+  readonly at?: Span;
 }
 
 export interface SetOperation {

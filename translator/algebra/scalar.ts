@@ -142,7 +142,7 @@ export function integer(value: number): Template {
   return template([String(value)], { literal: { value: String(value) } });
 }
 
-export function equals(left: Scalar, right: Scalar): Scalar {
+export function equals(left: Scalar, right: Scalar): Template {
   return template([operand(left), ' = ', operand(right)], { operator: { name: '=' } });
 }
 

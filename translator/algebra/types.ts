@@ -14,11 +14,16 @@ export function builtinType(base: string): Type {
   return { base, sql: SQL_NAMES[base] ?? base, sortable: true };
 }
 
+export function arrayType(element: Type | undefined): Type | undefined {
+  if (!element || element.element) return element;
+  return { base: `_${element.base}`, sql: `${element.sql}[]`, sortable: element.sortable, element };
+}
+
 export function typeOf(scalar: Scalar): Type | undefined {
   const inner = bare(scalar);
   if (inner.kind === 'column' || inner.kind === 'template') return inner.type;
   if (inner.kind === 'subquery' && inner.form === 'scalar') return inner.columns[0]?.type;
-  return inner.kind === 'subquery' && inner.form === 'array' ? undefined : builtinType('bool');
+  return inner.kind === 'subquery' && inner.form === 'array' ? arrayType(inner.columns[0]?.type) : builtinType('bool');
 }
 
 export function typed(scalar: Template, type: Type | undefined): Template {

@@ -29,9 +29,9 @@ import {
   template,
   traitsOf,
 } from '../algebra/scalar.ts';
-import { COLLATED, isNumber, typed, typeOf } from '../algebra/types.ts';
+import { arrayType, COLLATED, isNumber, typed, typeOf } from '../algebra/types.ts';
 import { bindCall, bindGrouping, bindSpecial } from './calls.ts';
-import { arrayType, castType, literalType, mixedType, operatorType } from './infer.ts';
+import { castType, literalType, mixedType, operatorType } from './infer.ts';
 import { requireVariable, resolveColumn, visible } from './namespace.ts';
 import { bindSubquery } from './query.ts';
 import { errorAt, levelsOf, type Scope, spanOf } from './scope.ts';

@@ -1,7 +1,7 @@
 import type { Attribute, Routine, TimeType, Type } from '../../catalog/catalog.ts';
 import type { Literal } from '../../grammar/index.ts';
 import { type Scalar, traitsOf } from '../algebra/scalar.ts';
-import { builtinType, COLLATED, commonType, isInteger, isNumber, typeOf } from '../algebra/types.ts';
+import { arrayType, builtinType, COLLATED, commonType, isInteger, isNumber, typeOf } from '../algebra/types.ts';
 import { domainOf } from '../time/domain.ts';
 
 // Each function gives the type that PostgreSQL will, or undefined.
@@ -37,11 +37,6 @@ function withoutModifier(type: Type | undefined): Type | undefined {
 export function mixedType(values: readonly Scalar[]): Type | undefined {
   const typed = values.filter((one) => !traitsOf(one).untyped || traitsOf(one).parameter);
   return typed.length === 0 ? builtinType('text') : withoutModifier(commonType(typed.map(typeOf)));
-}
-
-export function arrayType(element: Type | undefined): Type | undefined {
-  if (!element || element.element) return element;
-  return { base: `_${element.base}`, sql: `${element.sql}[]`, sortable: element.sortable, element };
 }
 
 const TIME_ARITHMETIC: Readonly<Record<string, string>> = {

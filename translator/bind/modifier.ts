@@ -54,7 +54,7 @@ export class BoundModifier {
       const kept = inner?.periods.find((period) => period.axis === axis)?.column;
       const isMade =
         this.sequenced(axis) || this.coalescing.includes(axis) || (axis === 'validtime' && this.modifier?.setValidtime);
-      return kept || isMade ? [{ name: axis, column: kept ?? column(axis) }] : [];
+      return kept || isMade ? [{ name: axis, column: column(axis, kept?.type) }] : [];
     });
   }
 

@@ -5,6 +5,7 @@ import { type Column, column } from '../algebra/scalar.ts';
 import { operatorsOf, usesAny } from '../algebra/traverse.ts';
 import { commonType } from '../algebra/types.ts';
 import { unsupported } from '../errors.ts';
+import { zip } from '../lists.ts';
 import type { StoredPeriod } from '../time/stored-period.ts';
 import { bindRecursion, bindWith } from './cte.ts';
 import { bindExpression, bindList } from './expression.ts';
@@ -68,14 +69,15 @@ export function bindQuery(written: Query, outer: Scope, options: QueryOptions = 
       inner ||
       query.coalescing.length > 0 ||
       body.order.some(({ value }) => usesAny(value, periodSet)));
-  const rows = lock(cutsResult ? body.plan : limit(body.plan, query, scope), query.locking, body, scope);
+  const cut = (plan: Plan, at: Scope): Plan => lock(limit(plan, query, at), query.locking, body, at);
+  const rows = cutsResult ? body.plan : cut(body.plan, scope);
   const result = modifier.finish(
     { plan: around(rows), columns: body.columns, periods: inner?.periods ?? [] },
     periods,
     body.stamp,
   );
   const arranged = isRearranged ? sortResult(result.plan, body.order, query, scope) : result.plan;
-  return { ...result, plan: modifier.constants.around(cutsResult ? limit(arranged, query, outer) : arranged) };
+  return { ...result, plan: modifier.constants.around(cutsResult ? cut(arranged, outer) : arranged) };
 }
 
 /** The query's rows as a parent in this scope sees them. */
@@ -171,7 +173,8 @@ function bindSetOperation(node: SetOperation, scope: Scope): Result {
     name,
     column: column(name, commonType(operands.map((one) => one.columns[index]?.column.type))),
   }));
-  const branches = operands.map(projectionOf);
+  const written = [(steps[0] ?? node).left, ...steps.map(({ right }) => right)];
+  const branches = zip(operands, written).map(([one, body]) => ({ ...projectionOf(one), at: spanOf(body, scope) }));
   return {
     plan: { kind: 'set operation', operator, all, branches, columns: columns.map((one) => one.column) },
     columns,

@@ -9,6 +9,8 @@ import { ExpressionPrinter } from './expression.ts';
 import { emitModification } from './modification.ts';
 import { emitOperator } from './operators.ts';
 
+const STAGE_NAMES = ['rows', 'grouped', 'windowed', 'expanded', 'sorted', 'firsts', 'limited'];
+
 /** Prints one statement. Every alias in it is unique, so an expression means the same wherever it is put. */
 export class Emitter {
   readonly parameters = new Set<number>();
@@ -69,7 +71,12 @@ export class Emitter {
   }
 
   /** The block as a subquery of a new one. Constants are left outside, untyped as they were, unless `whole`. */
-  seal(block: Block, needed: ReadonlySet<Column>, alias: Alias = { name: 'rows' }, whole = false): Block {
+  seal(
+    block: Block,
+    needed: ReadonlySet<Column>,
+    alias: Alias = { name: STAGE_NAMES[block.stage] ?? 'rows' },
+    whole = false,
+  ): Block {
     const kept = [...block.columns].filter(([column, value]) => needed.has(column) || block.pinned.has(value));
     const [floating, exported] = partition(kept, ([, value]) => !whole && value.constant === true);
     const names = uniqueNames(exported.map(([column]) => column));
@@ -129,7 +136,7 @@ export class Emitter {
     const isWanted = plan.columns.map((column) => wanted.includes(column));
     const branches = plan.branches.map((branch, index) => {
       const columns = branch.columns.filter((_, position) => isWanted[position]);
-      return this.operand({ plan: branch.plan, columns }, outer, index === 0 ? names : undefined);
+      return origin(branch.at, this.operand({ plan: branch.plan, columns }, outer, index === 0 ? names : undefined));
     });
     return lines(separated(branches, plan.all ? `${plan.operator} ALL` : plan.operator));
   }

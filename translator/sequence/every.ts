@@ -1,10 +1,14 @@
 import { type Span, SqlError } from '../../grammar/index.ts';
 import { derived, extend, filter, join, source } from '../algebra/build.ts';
 import type { Plan } from '../algebra/plan.ts';
-import { type Column, column, type Scalar, sql, traitsOf } from '../algebra/scalar.ts';
+import { and, type Column, column, type Scalar, sql, traitsOf } from '../algebra/scalar.ts';
 import { castTo, isInteger, typeOf } from '../algebra/types.ts';
+import { demand } from '../errors.ts';
 import { countsIntegers, uncarry } from '../time/domain.ts';
 import type { TimeWindow } from '../time/window.ts';
+
+const UNBOUNDED = 'EVERY needs a bounded period';
+const NOT_POSITIVE = 'the step of EVERY must be positive';
 
 /**
  * The plan, which reads its tables as of `instant`, once for the window's start and each multiple of the step after it.
@@ -17,9 +21,9 @@ export function sample(plan: Plan, instant: Column, asked: TimeWindow, written: 
   const { domain, period, pieces, guard } = asked;
   const { literal, untyped } = traitsOf(written);
   if (period.from === domain.always.from || period.to === domain.always.to) {
-    throw new SqlError('22023', 'EVERY needs a bounded period', { at });
+    throw new SqlError('22023', UNBOUNDED, { at });
   }
-  if (/^(-|0+$)/.test(literal?.value ?? '')) throw new SqlError('22023', 'the step of EVERY must be positive', { at });
+  if (/^(-|0+$)/.test(literal?.value ?? '')) throw new SqlError('22023', NOT_POSITIVE, { at });
 
   const isCount = isInteger(typeOf(written)) || (untyped && /^\d+$/.test(literal?.value ?? ''));
   const counts = countsIntegers(domain) || (domain.type === 'date' && isCount);
@@ -33,10 +37,22 @@ export function sample(plan: Plan, instant: Column, asked: TimeWindow, written: 
     ? sql`${to}::${domain.carrier} - ${from}`
     : sql`extract(epoch FROM ${to}) - extract(epoch FROM ${from})`;
   const stride = counts ? step : sql`extract(epoch FROM ${step}) * 0.89`;
-  // generate_series reports a step of zero, which is what an open end or a step that is not positive turns into.
-  const isValid = sql`(${length} IS NOT NULL AND ${stride} > 0)::integer`;
-  const last = sql`coalesce(${length} / nullif(${stride}, 0), 0)::bigint`;
-  const steps = source(sql`generate_series(0, ${last}, ${isValid})`, 'steps', [n]);
+  const takesWholeDays = domain.type === 'date' && !counts;
+  const isValid = and(
+    demand(sql`${length} IS NOT NULL`, UNBOUNDED),
+    demand(sql`${stride} > 0`, NOT_POSITIVE),
+    takesWholeDays
+      ? demand(
+          sql`extract(epoch FROM ${step} - date_trunc('day', ${step})) % 86400 = 0`,
+          'the step of EVERY must be whole days on dates',
+        )
+      : undefined,
+  );
+  const steps = source(
+    sql`generate_series(0, CASE WHEN ${isValid} THEN ${sql`${length} / nullif(${stride}, 0)`}::bigint END)`,
+    'steps',
+    [n],
+  );
   const offset = domain.type === 'date' && counts ? sql`${n}::integer * ${step}` : sql`${n} * ${step}`;
   const instants = filter(
     extend(filter(steps, guard), [{ column: instant, value: sql`${period.from} + ${offset}` }]),

@@ -13,7 +13,7 @@ import {
   template,
 } from '../algebra/scalar.ts';
 import { partition } from '../lists.ts';
-import { workingRangeOf } from '../time/domain.ts';
+import { rangeOf } from '../time/domain.ts';
 import { SubqueryLifter } from './subquery.ts';
 import { during, type Sequencer, type SettledTimeline, settle, type Timeline } from './timeline.ts';
 import { witnesses } from './truth.ts';
@@ -47,7 +47,7 @@ function keepWhileTrue(input: Plan, written: Scalar, pass: Sequencer): Timeline 
   if (!pass.varies(condition)) return { ...rows, plan: filter(rows.plan, condition) };
 
   const always = sql`'{(,)}'::${domain.multirange}`;
-  const own = sql`${domain.multirange}(${workingRangeOf(domain, rows.period)})`;
+  const own = sql`${domain.multirange}(${rangeOf(domain, rows.period)})`;
 
   /** The part of `within` in which `scalar` has the value `wanted`, and so is not NULL either. */
   function when(scalar: Scalar, wanted: boolean, within: Scalar): Scalar {

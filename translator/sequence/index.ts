@@ -88,6 +88,7 @@ class Pass implements Sequencer {
         return plan.axis === this.axis ? (this.embedded.get(plan) ?? this.read(plan)) : this.carryThrough(plan);
       case 'derived':
       case 'with':
+      case 'lock':
         return this.carryThrough(plan);
       case 'source':
         return sequenceSource(plan, this);
@@ -111,8 +112,6 @@ class Pass implements Sequencer {
         return sequenceSetOperation(plan, this);
       case 'recursive':
         return sequenceRecursive(plan, this);
-      case 'lock':
-        throw unsupported(`${plan.clauses[0]?.strength} in a sequenced query`);
       case 'modification':
         throw unsupported('a data-modifying statement inside a sequenced query');
     }
@@ -123,7 +122,7 @@ class Pass implements Sequencer {
     return clip({ plan, period: period.bounds(this.domain), unsettled: period.mayBeEmpty }, this.window);
   }
 
-  private carryThrough(plan: Extract<Plan, { kind: 'timed' | 'derived' | 'with' }>): Timeline {
+  private carryThrough(plan: Extract<Plan, { kind: 'timed' | 'derived' | 'with' | 'lock' }>): Timeline {
     const { plan: input, period } = settle(this.rewrite(plan.input));
     return { plan: { ...plan, input }, period };
   }

@@ -15,9 +15,10 @@ export function sequenceSetOperation(plan: SetOperation, pass: Sequencer): Timel
   if (operator === 'UNION' && columns.length > 0) return pass.rewrite(aggregate({ ...plan, all: true }, columns, []));
 
   const [left, right] = [column('in_left', builtinType('int8')), column('in_right', builtinType('int8'))];
-  const tagged = branches.map((branch, index) =>
-    select(branch.plan, [...branch.columns, integer(index === 0 ? 1 : 0), integer(index === 0 ? 0 : 1)]),
-  );
+  const tagged = branches.map((branch, index) => ({
+    ...select(branch.plan, [...branch.columns, integer(index === 0 ? 1 : 0), integer(index === 0 ? 0 : 1)]),
+    at: branch.at,
+  }));
   const counted = count(concatenate([...columns, left, right], tagged, pass), columns, [left, right], pass);
   const copies = {
     UNION: sql`${left} + ${right}`,
@@ -32,7 +33,7 @@ function concatenate(columns: readonly Column[], branches: readonly Projection[]
   const period = newPeriod(pass.domain);
   const timelines = branches.map((branch) => {
     const rows = settle(pass.rewrite(branch.plan));
-    return { plan: rows.plan, columns: [...branch.columns, rows.period.from, rows.period.to] };
+    return { at: branch.at, plan: rows.plan, columns: [...branch.columns, rows.period.from, rows.period.to] };
   });
   return { plan: { ...unionAll([...columns, period.from, period.to]), branches: timelines }, period };
 }

@@ -29,7 +29,7 @@ import {
 } from '../algebra/scalar.ts';
 import { mapPlan, orderOf } from '../algebra/traverse.ts';
 import { builtinType, onlyIf } from '../algebra/types.ts';
-import { workingRangeOf } from '../time/domain.ts';
+import { rangeOf } from '../time/domain.ts';
 import { during, type Sequencer, settle, type Timeline } from './timeline.ts';
 import { witnesses } from './truth.ts';
 
@@ -73,7 +73,9 @@ export class SubqueryLifter {
     }
     // Reading the value once for each row found gives NULL for none, and PostgreSQL's own error for several.
     const rows = binding('rows_found', sql`count(*)`);
-    this.input = join('left', this.input, window(plan, { partition: [], order: [], calls: [rows] }), TRUE);
+    const nth = binding('nth', sql`row_number()`);
+    const counted = window(plan, { partition: [], order: [], calls: [rows, nth] });
+    this.input = join('left', this.input, filter(counted, sql`${nth.column} = 1`), TRUE);
     const copy = column('copy');
     const copies = values('copies', [copy], [[integer(1)], [integer(2)]]);
     return scalarSubquery(filter(copies, sql`${copy} <= ${rows.column}`), value);
@@ -91,7 +93,7 @@ export class SubqueryLifter {
   private liftTest(subquery: Subquery): Scalar {
     const { domain } = this.pass;
     const { rows, found, possible } = witnesses(settle(this.pass.rewrite(this.input)), subquery, true, this.pass);
-    const own = sql`${domain.multirange}(${workingRangeOf(domain, rows.period)})`;
+    const own = sql`${domain.multirange}(${rangeOf(domain, rows.period)})`;
     const [settled, unsettled] = subquery.form === 'all' ? [FALSE, TRUE] : [TRUE, FALSE];
     const [truth, times] = [column('truth', builtinType('bool')), column('times')];
     const cases = [
@@ -119,11 +121,12 @@ export function liftSubqueries<Operator extends Aggregate | Extend | Window>(
 export function sequenceExtend(plan: Extend, pass: Sequencer): Timeline {
   const { input, bindings } = liftSubqueries(plan, pass);
   const rows = settle(pass.rewrite(input));
+  const { from, to, range } = rows.period;
+  if (!bindings.some((one) => [from, to, range].includes(one.column)))
+    return { ...rows, plan: extend(rows.plan, bindings) };
   // The period must outlive a binding that replaces the very column that it was read from.
-  const keep = (bound: Column) =>
-    bindings.some((one) => one.column === bound) ? binding(bound.name, bound) : { column: bound, value: bound };
-  const [from, to] = [keep(rows.period.from), keep(rows.period.to)];
-  return { plan: extend(rows.plan, [...bindings, from, to]), period: { from: from.column, to: to.column } };
+  const [start, end] = [binding(from.name, from), binding(to.name, to)];
+  return { plan: extend(rows.plan, [...bindings, start, end]), period: { from: start.column, to: end.column } };
 }
 
 /** A function call or VALUES in FROM, with a subquery among its arguments. */

@@ -21,7 +21,7 @@ export interface Timeline {
 
 /** A timeline with no empty periods, whose bounds are columns. */
 export interface SettledTimeline extends Timeline {
-  readonly period: { readonly from: Column; readonly to: Column };
+  readonly period: Period & { readonly from: Column; readonly to: Column };
 }
 
 /** What a rewrite needs of the pass that it is part of. */
@@ -45,7 +45,7 @@ export function settle({ plan, period, unsettled }: Timeline): SettledTimeline {
   const to = asColumn('to_at', period.to);
   return {
     plan: extend(unsettled ? filter(plan, isNotEmpty(period)) : plan, [from, to]),
-    period: { from: from.column, to: to.column },
+    period: { ...period, from: from.column, to: to.column },
   };
 }
 
@@ -55,8 +55,8 @@ export function newPeriod({ carrier }: Domain): SettledTimeline['period'] {
 
 /** Each row, once for every range of the multirange, and with that range as its period. */
 export function during(plan: Plan, multirange: Scalar, domain: Domain): Timeline {
-  const piece = binding('period', { ...sql`unnest(${multirange})`, returnsSet: true });
-  return { plan: extend(plan, [piece]), period: periodOf(domain, piece.column) };
+  const piece = binding('period', { ...sql`unnest(${multirange})`, returnsSet: true }, builtinType(domain.range));
+  return { plan: extend(plan, [piece]), period: { ...periodOf(domain, piece.column), range: piece.column } };
 }
 
 /** The parts of the rows that lie in the window. */

@@ -15,7 +15,7 @@ import {
 import { columnsOf, columnsUsedBy, operatorsOf, usesAny } from '../algebra/traverse.ts';
 import { groupAlike, typeOf } from '../algebra/types.ts';
 import { zip } from '../lists.ts';
-import { intersect, isNotEmpty, workingRangeOf } from '../time/domain.ts';
+import { intersect, isNotEmpty, rangeOf } from '../time/domain.ts';
 import { byKeys, decorrelate, equalitySides, passFor } from './decorrelate.ts';
 import { numbered } from './join.ts';
 import { type Sequencer, type SettledTimeline, settle } from './timeline.ts';
@@ -42,7 +42,7 @@ export function witnesses(
   pass: Sequencer,
 ): Witnesses {
   const { plan, test, form, columns } = subquery;
-  const witness = test && (form === 'all' ? not(comparison(test, columns)) : comparison(test, columns));
+  const witness = test && (form === 'all' ? not(comparison(test, subquery)) : comparison(test, subquery));
   if (!witness || !needsPossible) {
     const times = timesOf(rows, witness ? filter(plan, witness) : withoutSelectList(plan), [undefined], pass);
     return { rows: times.rows, found: times.columns[0], possible: times.columns[0] };
@@ -67,11 +67,13 @@ function isSmall(plan: Plan): boolean {
   return operatorsOf(plan).length <= 24;
 }
 
-function comparison({ left, operator }: NonNullable<Subquery['test']>, columns: readonly Column[]): Scalar {
+function comparison({ left, operator }: NonNullable<Subquery['test']>, { columns, at }: Subquery): Scalar {
   const pairs = zip(left, columns);
-  if (operator === '=') return allOf(pairs.map(([a, b]) => equals(a, b)));
+  if (operator === '=') return allOf(pairs.map(([a, b]) => ({ ...equals(a, b), at })));
   const [only] = pairs;
-  return only && pairs.length === 1 ? sql`${only[0]} ${operator} ${only[1]}` : sql`(${left}) ${operator} (${columns})`;
+  const compared =
+    only && pairs.length === 1 ? sql`${only[0]} ${operator} ${only[1]}` : sql`(${left}) ${operator} (${columns})`;
+  return { ...compared, at };
 }
 
 function withoutSelectList(plan: Plan): Plan {
@@ -92,7 +94,7 @@ function timesOf<const Tests extends readonly (Scalar | undefined)[]>(
   const columns = tests.map(() => column('times'));
   const result = (plan: Plan) => ({ rows: { ...rows, plan }, columns: columns as { [Index in keyof Tests]: Column } });
   const collect = (inner: SettledTimeline, keys: readonly Column[]): Plan => {
-    const range = workingRangeOf(domain, inner.period);
+    const range = rangeOf(domain, inner.period);
     const calls = zip(columns, tests).map(([times, test]) => aggregateCall(times, 'range_agg', [range], test));
     return derived('matches', aggregate(inner.plan, keys, calls));
   };
@@ -116,7 +118,7 @@ function timesOf<const Tests extends readonly (Scalar | undefined)[]>(
     const inner = settle(passFor(pulled.plan, pass).rewrite(pulled.plan));
     const overlapping = isNotEmpty(intersect(domain, left.period, inner.period));
     const joined = join('left', left.plan, inner.plan, and(allOf(pulled.conditions), overlapping));
-    const range = workingRangeOf(domain, inner.period);
+    const range = rangeOf(domain, inner.period);
     const calls = zip(columns, tests).map(([times, test]) => ({
       column: times,
       value: sql`range_agg(${range}) FILTER (WHERE ${and(sql`${inner.period.from} IS NOT NULL`, test)})`,

@@ -1,6 +1,6 @@
-import type { Span } from '../../grammar/index.ts';
+import { type Span, SqlError } from '../../grammar/index.ts';
 import { aggregate, aggregateCall, scalarSubquery, source } from '../algebra/build.ts';
-import { column, NULL, not, type Scalar, sql, traitsOf } from '../algebra/scalar.ts';
+import { column, NULL, not, type Scalar, sql, text, traitsOf } from '../algebra/scalar.ts';
 import { builtinType, castTo, typed, typeOf } from '../algebra/types.ts';
 import {
   carry,
@@ -14,6 +14,7 @@ import {
   type Period,
   periodOf,
   rangeOf,
+  type Side,
   uncarry,
 } from './domain.ts';
 import { storedAsRange } from './stored-period.ts';
@@ -47,12 +48,12 @@ export function ownDomain(period: AskedPeriod): Domain | undefined {
 
 /** The type that the period's text looks like, for when there is nothing else to go by. */
 export function apparentDomain(period: AskedPeriod): Domain | undefined {
-  const text = valuesOf(period)
+  const written = valuesOf(period)
     .map((value) => traitsOf(value).literal?.value ?? '')
     .join(',');
-  if (!/\d/.test(text)) return undefined;
-  if (!/\d[-/:]|[a-z]/i.test(text)) return /\d{10}/.test(text) ? DOMAINS.int8 : DOMAINS.int4;
-  return text.includes(':') ? DOMAINS.timestamptz : DOMAINS.date;
+  if (!/\d/.test(written)) return undefined;
+  if (!/\d[-/:]|[a-z]/i.test(written)) return /\d{10}/.test(written) ? DOMAINS.int8 : DOMAINS.int4;
+  return written.includes(':') ? DOMAINS.timestamptz : DOMAINS.date;
 }
 
 /** The type in which these values lose nothing, and can still be compared with the axis. */
@@ -83,7 +84,7 @@ function constantAs(domain: Domain, value: Scalar): Scalar {
 }
 
 function boundsIn(domain: Domain, period: Extract<AskedPeriod, { kind: 'bounds' }>): Period {
-  const bound = (side: keyof Period, value: Scalar): Scalar => {
+  const bound = (side: Side, value: Scalar): Scalar => {
     const { literal } = traitsOf(value);
     if (literal && literal.value === undefined) return domain.always[side];
     const cast = castTo(domain.type, value);
@@ -96,7 +97,7 @@ function boundsIn(domain: Domain, period: Extract<AskedPeriod, { kind: 'bounds' 
 /** The period in a type that is no finer. On dates it grows to whole days, so that no instant asked about is lost. */
 function coarsen(period: Period, exact: Domain, axis: Domain): Period {
   if (exact === axis) return period;
-  const convert = (side: keyof Period): Scalar => {
+  const convert = (side: Side): Scalar => {
     if (period[side] === exact.always[side]) return axis.always[side];
     const bound = uncarry(exact, side, period[side]);
     const roundsUp = side === 'to' && axis.type === 'date';
@@ -113,7 +114,7 @@ export function windowOn(meeting: Meeting, period: AskedPeriod): TimeWindow {
     // The range constructor is what reports a reversed period.
     const written = period.inclusive ? rangeOf(exact, boundsIn(exact, { ...period, inclusive: false })) : undefined;
     const holds = written ? sql`${written} IS NOT NULL` : not(sql`isempty(${rangeOf(exact, bounds)})`);
-    const guard = isEvidentlyOrdered(period) ? undefined : located(holds, period.at);
+    const guard = isEvidentlyOrdered(period) ? undefined : holds;
     return { domain: axis, period: coarsen(bounds, exact, axis), guard };
   }
 
@@ -128,10 +129,6 @@ export function windowOn(meeting: Meeting, period: AskedPeriod): TimeWindow {
   return { domain: axis, period: periodOf(axis, pieces), pieces, guard: not(sql`isempty(${value})`) };
 }
 
-function located(scalar: Scalar, at: Span): Scalar {
-  return { kind: 'template', parts: [scalar], at };
-}
-
 /** The multirange with each of its ranges changed. */
 export function eachRange(multirange: Scalar, change: (range: Scalar) => Scalar, target: Domain): Scalar {
   const range = column('range');
@@ -140,15 +137,16 @@ export function eachRange(multirange: Scalar, change: (range: Scalar) => Scalar,
   return typed(sql`coalesce(${scalarSubquery(changed, call.column)}, '{}')`, builtinType(target.multirange));
 }
 
-/** Whether the start is before the end without asking the server. */
-function isEvidentlyOrdered({ from, to }: Extract<AskedPeriod, { kind: 'bounds' }>): boolean {
+/** Whether the period is sure to have instants, without asking the server. One that is sure to be reversed is refused. */
+function isEvidentlyOrdered({ from, to, at }: Extract<AskedPeriod, { kind: 'bounds' }>): boolean {
   const [first, last] = [from, to].map((bound) => traitsOf(bound).literal);
   if (!first || !last) return false;
   if (first.value === undefined || last.value === undefined) return [from, to].some(isFiniteLiteral);
-  const values = [first.value, last.value];
-  if (values.every((value) => /^-?\d+$/.test(value) && value.length < 8))
-    return Number(first.value) < Number(last.value);
-  return values.every((value) => /^\d{4}-\d\d-\d\d$/.test(value)) && first.value < last.value;
+  const [start, end] = [first.value, last.value].map((value) =>
+    /^(-?\d{1,7}|\d{4}-\d\d-\d\d)$/.test(value) ? Number(value.replace(/\b-\b/g, '')) : Number.NaN,
+  ) as [number, number];
+  if (start > end) throw new SqlError('22000', 'the period ends before it starts', { at });
+  return start < end;
 }
 
 /** The period as a value of this type. */
@@ -160,12 +158,10 @@ export function periodAs(domain: Domain, period: AskedPeriod): Scalar {
     return convertPeriod(castTo(period.kind === 'range' ? own.range : own.multirange, period.value), own, domain);
   }
   if (exact !== domain) return rangeOf(domain, coarsen(boundsIn(exact, period), exact, domain));
-  const bound = (value: Scalar, open: string): Scalar =>
-    countsIntegers(domain) ||
-    isFiniteLiteral(value) ||
-    (traitsOf(value).literal?.value === undefined && traitsOf(value).literal)
-      ? castTo(domain.type, value)
-      : sql`nullif(${castTo(domain.type, value)}, '${open}')`;
+  const bound = (value: Scalar, infinity: string): Scalar => {
+    const cast = castTo(domain.type, value);
+    return countsIntegers(domain) || isFiniteLiteral(value) ? cast : sql`nullif(${cast}, ${text(infinity)})`;
+  };
   return typed(
     sql`${domain.range}(${bound(period.from, '-infinity')}, ${bound(period.to, 'infinity')})`,
     builtinType(domain.range),

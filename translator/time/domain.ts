@@ -10,7 +10,11 @@ import { builtinType, castTo, typed, typeOf } from '../algebra/types.ts';
 export interface Period {
   readonly from: Scalar;
   readonly to: Scalar;
+  /** The same period as users see it, if that is at hand already. */
+  readonly range?: Scalar;
 }
+
+export type Side = 'from' | 'to';
 
 /** One type of time: how SQL names it, and how its periods are carried. */
 export interface Domain {
@@ -77,7 +81,7 @@ export function mismatch(expected: Domain, found: Type, at?: Span): SqlError {
 }
 
 /** A stored bound, which is NULL or infinite when open, as a bound of a Period. */
-export function carry(domain: Domain, side: keyof Period, bound: Scalar, nullable = true): Scalar {
+export function carry(domain: Domain, side: Side, bound: Scalar, nullable = true): Scalar {
   const open = domain.always[side];
   if (bound === NULL) return open;
   const carried = castTo(domain.carrier, bound);
@@ -85,7 +89,7 @@ export function carry(domain: Domain, side: keyof Period, bound: Scalar, nullabl
 }
 
 /** A bound of a Period as a range constructor takes it: of the domain's own type, and NULL when open. */
-export function uncarry(domain: Domain, side: keyof Period, bound: Scalar): Scalar {
+export function uncarry(domain: Domain, side: Side, bound: Scalar): Scalar {
   const open = domain.always[side];
   if (bound === open) return castTo(domain.type, NULL);
   const marker = countsIntegers(domain) ? open : text(side === 'from' ? '-infinity' : 'infinity');
@@ -93,14 +97,10 @@ export function uncarry(domain: Domain, side: keyof Period, bound: Scalar): Scal
 }
 
 /** The period as users see it: half-open, with an open end unbounded. */
-export function rangeOf(domain: Domain, { from, to }: Period): Scalar {
+export function rangeOf(domain: Domain, { from, to, range: known }: Period): Scalar {
+  if (known) return known;
   const range = sql`${domain.range}(${uncarry(domain, 'from', from)}, ${uncarry(domain, 'to', to)})`;
   return typed(range, builtinType(domain.range));
-}
-
-/** The period as a range for arithmetic that `periodOf` will undo. Infinite bounds can stay as they are. */
-export function workingRangeOf(domain: Domain, period: Period): Scalar {
-  return countsIntegers(domain) ? rangeOf(domain, period) : sql`${domain.range}(${period.from}, ${period.to})`;
 }
 
 /** The bounds of a range that is half-open and not empty. */

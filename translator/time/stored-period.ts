@@ -8,6 +8,7 @@ import {
   isNotEmpty,
   type Period,
   rangeOf,
+  type Side,
   uncarry,
 } from './domain.ts';
 
@@ -70,7 +71,7 @@ export function storedAsBounds(
       and(
         openStart && !isFiniteLiteral(instant) ? sql`${instant} IS NOT NULL` : undefined,
         or(sql`${from.value} <= ${instant}`, openStart),
-        or(sql`${to.value} ${inclusive ? '>=' : '>'} ${instant}`, ...openEnd),
+        or(sql`${to.value} ${inclusive ? '>=' : '>'} ${belowInfinity(instant, domain)}`, ...openEnd),
       ),
     mayOverlap: (period, target) =>
       and(
@@ -82,6 +83,12 @@ export function storedAsBounds(
           : or(sql`${to.value} >= ${indexable(period.from, target)}`, ...openEnd),
       ),
   };
+}
+
+/** An infinite end is open, so it must lie after the instant even when that is infinity. A NULL instant is lost. */
+function belowInfinity(instant: Scalar, domain: Domain): Scalar {
+  if (countsIntegers(domain) || isFiniteLiteral(instant)) return instant;
+  return typed(sql`least(${instant}, '294276-01-01')`, builtinType(domain.type));
 }
 
 /** Comparing a bigint column with a numeric would cast the column, and so pass its indexes by. */
@@ -117,7 +124,13 @@ export function storedAsRange(domain: Domain, range: Scalar): StoredPeriod {
     mayBeEmpty: true,
     bounds,
     range: rangeOrEmpty(domain, and(holds, isNotEmpty(own)), own),
-    contains: (instant) => sql`${range} @> ${castTo(domain.type, instant)}`,
+    contains: (instant) => {
+      const finite = belowInfinity(instant, domain);
+      return and(
+        finite === instant ? undefined : sql`${instant} IS NOT NULL`,
+        sql`${range} @> ${castTo(domain.type, finite)}`,
+      );
+    },
     mayOverlap: (period, target) => {
       const bounded = period.from !== target.always.from || period.to !== target.always.to;
       return bounded && target === domain
@@ -129,14 +142,15 @@ export function storedAsRange(domain: Domain, range: Scalar): StoredPeriod {
 
 /** The period of a query's rows, which is carried already and is never empty. */
 export function storedAsCarried(domain: Domain, period: Period): StoredPeriod {
-  const convert = (target: Domain, side: keyof Period): Scalar =>
+  const convert = (target: Domain, side: Side): Scalar =>
     target === domain ? period[side] : carry(target, side, uncarry(domain, side, period[side]));
   return {
     domain,
     mayBeEmpty: false,
     bounds: (target) => ({ from: convert(target, 'from'), to: convert(target, 'to') }),
     range: rangeOf(domain, period),
-    contains: (instant) => and(sql`${period.from} <= ${instant}`, sql`${period.to} > ${instant}`),
+    contains: (instant) =>
+      and(sql`${period.from} <= ${instant}`, sql`${period.to} > ${belowInfinity(instant, domain)}`),
     mayOverlap: () => and(),
   };
 }

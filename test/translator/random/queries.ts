@@ -51,19 +51,32 @@ export class QueryWriter {
     const { dice } = this;
     if (depth <= 0) return this.select(0, outer, width);
     const select = () => this.select(depth, outer, width);
-    return dice.either(select, select, select, select, select, select,
+    return dice.either(
+      select,
+      select,
+      select,
+      select,
+      select,
+      select,
       () => {
         const operator = `${dice.pick(['UNION', 'INTERSECT', 'EXCEPT'])}${dice.pick(['', ' ALL'])}`;
         return `(${this.query(depth - 1, outer, width)}) ${operator} (${this.query(depth - 1, outer, width)})`;
       },
-      () => this.withCte(`AS ${dice.pick(['', 'MATERIALIZED '])}(${this.query(depth - 1, outer, 2)})`, depth, outer, width),
+      () =>
+        this.withCte(`AS ${dice.pick(['', 'MATERIALIZED '])}(${this.query(depth - 1, outer, 2)})`, depth, outer, width),
       () => this.recursive(depth, outer, width),
     );
   }
 
-  private withCte(definition: string | ((name: string) => string), depth: number, outer: Columns, width: 1 | 2): string {
+  private withCte(
+    definition: string | ((name: string) => string),
+    depth: number,
+    outer: Columns,
+    width: 1 | 2,
+  ): string {
     const name = this.alias('cte');
-    const head = typeof definition === 'string' ? `WITH ${name} ${definition}` : `WITH RECURSIVE ${name} ${definition(name)}`;
+    const head =
+      typeof definition === 'string' ? `WITH ${name} ${definition}` : `WITH RECURSIVE ${name} ${definition(name)}`;
     const before = this.ctes;
     this.ctes = [...before, name, name, name];
     const body = this.select(depth - 1, outer, width);
@@ -83,7 +96,8 @@ export class QueryWriter {
         () => `AS (${seed} UNION SELECT DISTINCT edge.a, edge.b ${joined})`,
         () => `AS (${seed} UNION SELECT (rank() OVER (ORDER BY edge.b) % 3)::int, edge.b ${joined})`,
         () => `AS (${seed} UNION ALL SELECT up.a + 1, edge.b ${joined} WHERE up.a BETWEEN 0 AND 2${test})`,
-        () => `AS (${seed} UNION ALL SELECT up.a, edge.b ${joined} WHERE up.a = 1 AND edge.name = 'x') CYCLE b SET closed USING path`,
+        () =>
+          `AS (${seed} UNION ALL SELECT up.a, edge.b ${joined} WHERE up.a = 1 AND edge.name = 'x') CYCLE b SET closed USING path`,
       );
     };
     return this.withCte(definition, depth, outer, width);
@@ -93,16 +107,23 @@ export class QueryWriter {
     const { dice } = this;
     const from = this.from(depth, outer);
     const columns = [...from.columns, ...outer];
-    const correlation = outer.length > 0 && dice.chance(70) ? `${dice.pick(from.columns)} ${dice.pick(['=', '=', '=', '<'])} ${dice.pick(outer)}` : '';
+    const correlation =
+      outer.length > 0 && dice.chance(70)
+        ? `${dice.pick(from.columns)} ${dice.pick(['=', '=', '=', '<'])} ${dice.pick(outer)}`
+        : '';
     const rest = `FROM ${from.sql}${this.where(depth, columns, correlation)}`;
-    const list = (...values: (() => string)[]) => ['a', 'b'].slice(2 - width).map((name, index) => `${values[index + 2 - width]()} AS ${width === 1 ? 'a' : name}`);
+    const list = (...values: (() => string)[]) =>
+      ['a', 'b'].slice(2 - width).map((name, index) => `${values[index + 2 - width]()} AS ${width === 1 ? 'a' : name}`);
     const value = () => this.value(depth, columns);
     const aggregate = () => `${this.integerAggregate(depth, from.columns)}::int`;
     const order = ['1', '2'].slice(0, width).map((key) => `${key} ${dice.pick(['', 'DESC', 'NULLS FIRST'])}`);
     const [key, other] = [dice.pick(from.columns), dice.pick(from.columns)];
 
     const plain = () => `SELECT ${list(value, value)} ${rest}`;
-    const body = dice.either(plain, plain, plain,
+    const body = dice.either(
+      plain,
+      plain,
+      plain,
       () => `SELECT DISTINCT ${list(value, value)} ${rest}`,
       () => `SELECT ${list(aggregate, aggregate)} ${rest}`,
       () => {
@@ -110,14 +131,32 @@ export class QueryWriter {
         return `SELECT ${list(() => key, aggregate)} ${rest} GROUP BY ${key}${having}`;
       },
       () => {
-        const sets = dice.pick([`ROLLUP (${key}, ${other})`, `CUBE (${key}, ${other})`, `GROUPING SETS ((${key}), (${other}), (), ())`]);
+        const sets = dice.pick([
+          `ROLLUP (${key}, ${other})`,
+          `CUBE (${key}, ${other})`,
+          `GROUPING SETS ((${key}), (${other}), (), ())`,
+        ]);
         return `SELECT ${list(() => dice.pick([key, `GROUPING(${key}, ${other})`]), aggregate)} ${rest} GROUP BY ${sets}`;
       },
-      () => `SELECT ${list(() => dice.either(() => key, () => this.window(from.columns)), () => this.window(from.columns))} ${rest}`,
+      () =>
+        `SELECT ${list(
+          () =>
+            dice.either(
+              () => key,
+              () => this.window(from.columns),
+            ),
+          () => this.window(from.columns),
+        )} ${rest}`,
       () => `SELECT DISTINCT ON (1) ${list(() => key, value)} ${rest} ORDER BY ${order}`,
     );
     if (!dice.chance(15)) return body;
-    const limit = dice.pick(['LIMIT 1', 'LIMIT 2 OFFSET 1', 'OFFSET 2', 'LIMIT NULL', 'LIMIT (SELECT count(*) FROM t)']);
+    const limit = dice.pick([
+      'LIMIT 1',
+      'LIMIT 2 OFFSET 1',
+      'OFFSET 2',
+      'LIMIT NULL',
+      'LIMIT (SELECT count(*) FROM t)',
+    ]);
     const cut = dice.chance(20) ? 'ORDER BY 1 FETCH FIRST 2 ROWS WITH TIES' : `ORDER BY ${order} ${limit}`;
     return `SELECT * FROM (${body.includes('DISTINCT ON') ? `SELECT * FROM (${body}) q` : body} ${cut}) limited`;
   }
@@ -144,7 +183,8 @@ export class QueryWriter {
     const { dice } = this;
     const alias = this.alias('x');
     const columns = [`${alias}.a`, `${alias}.b`];
-    if (depth > 0 && dice.chance(30)) return { sql: `(${this.query(depth - 1, outer, 2)}) ${alias}`, columns, tables: [] };
+    if (depth > 0 && dice.chance(30))
+      return { sql: `(${this.query(depth - 1, outer, 2)}) ${alias}`, columns, tables: [] };
     if (depth > 0 && dice.chance(8)) {
       const type = dice.pick(['', 'LEFT', 'RIGHT', 'FULL']);
       const joined = dice.pick([`r ${type} JOIN s USING (a, b)`, `r NATURAL ${type} JOIN totals`]);
@@ -157,9 +197,17 @@ export class QueryWriter {
   private lateral(depth: number, outer: Columns): From {
     const alias = this.alias('x');
     if (this.dice.chance(25)) {
-      return { sql: `generate_series(1, ${this.value(depth - 1, outer)} % 3) ${alias}(a)`, columns: [`${alias}.a`], tables: [] };
+      return {
+        sql: `generate_series(1, ${this.value(depth - 1, outer)} % 3) ${alias}(a)`,
+        columns: [`${alias}.a`],
+        tables: [],
+      };
     }
-    return { sql: `LATERAL (${this.query(depth - 1, outer, 2)}) ${alias}`, columns: [`${alias}.a`, `${alias}.b`], tables: [] };
+    return {
+      sql: `LATERAL (${this.query(depth - 1, outer, 2)}) ${alias}`,
+      columns: [`${alias}.a`, `${alias}.b`],
+      tables: [],
+    };
   }
 
   private where(depth: number, columns: Columns, first = ''): string {
@@ -169,11 +217,16 @@ export class QueryWriter {
 
   condition(depth: number, columns: Columns): string {
     const { dice } = this;
-    const compare = () => `${dice.pick(columns)} ${dice.pick(['=', '<', '>=', '<>', 'IS DISTINCT FROM'])} ${this.value(depth, columns)}`;
+    const compare = () =>
+      `${dice.pick(columns)} ${dice.pick(['=', '<', '>=', '<>', 'IS DISTINCT FROM'])} ${this.value(depth, columns)}`;
     if (depth <= 0) return dice.either(compare, compare, () => `${dice.pick(columns)} IS NOT NULL`);
     const test = () => this.subqueryTest(depth, columns);
-    return dice.either(compare, test, test,
-      () => `(${this.condition(depth, columns)} ${dice.pick(['AND', 'OR', 'OR'])} ${this.condition(depth - 1, columns)})`,
+    return dice.either(
+      compare,
+      test,
+      test,
+      () =>
+        `(${this.condition(depth, columns)} ${dice.pick(['AND', 'OR', 'OR'])} ${this.condition(depth - 1, columns)})`,
       () => dice.pick([`NOT (%)`, `(%) IS NOT TRUE`, `(%) IS NULL`]).replace('%', () => this.condition(depth, columns)),
     );
   }
@@ -187,7 +240,8 @@ export class QueryWriter {
       () => `${not}EXISTS (${this.query(depth - 1, outer, 1)})`,
       () => `${value} ${not}IN (${this.query(depth - 1, outer, 1)})`,
       () => `(${value}, ${dice.pick(columns)}) ${not}IN (${this.query(depth - 1, outer, 2)})`,
-      () => `${value} ${dice.pick(['<', '>=', '<>'])} ${dice.pick(['ANY', 'ALL'])} (${this.query(depth - 1, outer, 1)})`,
+      () =>
+        `${value} ${dice.pick(['<', '>=', '<>'])} ${dice.pick(['ANY', 'ALL'])} (${this.query(depth - 1, outer, 1)})`,
     );
   }
 
@@ -206,13 +260,30 @@ export class QueryWriter {
       );
     }
     const column = () => dice.pick(columns);
-    return dice.either(column, column, column, () => `${dice.below(4)} + 0`, () => `(${column()} + ${column()}) % 4`, () => `coalesce(${column()}, 2)`);
+    return dice.either(
+      column,
+      column,
+      column,
+      () => `${dice.below(4)} + 0`,
+      () => `(${column()} + ${column()}) % 4`,
+      () => `coalesce(${column()}, 2)`,
+    );
   }
 
   private integerAggregate(depth: number, columns: Columns): string {
     const { dice } = this;
     const column = dice.pick(columns);
-    const call = dice.pick(['count(*)', 'count(%)', 'sum(%)', 'min(%)', 'max(%)', 'avg(%)', 'count(DISTINCT %)', 'bit_xor(%)', 'mode() WITHIN GROUP (ORDER BY %)']);
+    const call = dice.pick([
+      'count(*)',
+      'count(%)',
+      'sum(%)',
+      'min(%)',
+      'max(%)',
+      'avg(%)',
+      'count(DISTINCT %)',
+      'bit_xor(%)',
+      'mode() WITHIN GROUP (ORDER BY %)',
+    ]);
     const argument = depth > 0 && dice.chance(10) ? `${column} + ${this.value(depth, columns)}` : column;
     const filter = dice.chance(15) ? ` FILTER (WHERE ${this.condition(depth - 1, columns)})` : '';
     return `${call.replace('%', () => argument)}${filter}`;
@@ -221,7 +292,11 @@ export class QueryWriter {
   private anyAggregate({ columns, tables }: From): string {
     const { dice } = this;
     const integer = dice.pick(columns);
-    const numbers = [integer, `${integer}::bigint`, ...tables.flatMap((table) => [`${table}.price`, `${table}.weight`])];
+    const numbers = [
+      integer,
+      `${integer}::bigint`,
+      ...tables.flatMap((table) => [`${table}.price`, `${table}.weight`]),
+    ];
     const exact = numbers.filter((number) => !number.endsWith('weight'));
     const text = dice.pick([`${integer}::text`, ...tables.map((table) => `${table}.name`)]);
     return dice.either(

@@ -62,7 +62,8 @@ export async function createWorld(dice: Dice, client: pg.Client): Promise<Clock>
   const script = [`DROP SCHEMA IF EXISTS ${schemas} CASCADE`, ...schemas.map((name) => `CREATE SCHEMA ${name}`)];
   for (const table of TABLES) {
     const rows = randomRows(dice, table !== 'fixed');
-    const insert = (into: string, values: string[]) => (values.length ? [`INSERT INTO ${into} VALUES (${values.join('), (')})`] : []);
+    const insert = (into: string, values: string[]) =>
+      values.length ? [`INSERT INTO ${into} VALUES (${values.join('), (')})`] : [];
     for (const tick of TICKS) {
       const present = rows.filter((row) => holds(row, tick)).map((row) => row.values);
       script.push(`CREATE TABLE at_${tick}.${table} (${COLUMNS})`, ...insert(`at_${tick}.${table}`, present));
@@ -70,7 +71,10 @@ export async function createWorld(dice: Dice, client: pg.Client): Promise<Clock>
     const storage = table === 'fixed' ? undefined : randomStorage(dice, clock);
     script.push(
       `CREATE TABLE world.${table} (${COLUMNS}${storage ? `, ${storage.columns}` : ''})`,
-      ...insert(`world.${table}`, rows.map((row) => (storage ? `${row.values}, ${storage.period(row)}` : row.values))),
+      ...insert(
+        `world.${table}`,
+        rows.map((row) => (storage ? `${row.values}, ${storage.period(row)}` : row.values)),
+      ),
       ...(storage ? [`ALTER TABLE world.${table} ADD VALIDTIME ${storage.declaration}`] : []),
       `ANALYZE world.${table}`,
     );
@@ -88,13 +92,19 @@ function randomRows(dice: Dice, temporal: boolean): Row[] {
   const rows = dice.some(dice.chance(5) ? 0 : 3, temporal ? 9 : 4, () => {
     const price = dice.chance(5) ? "'NaN'" : dice.below(400) / 4;
     const weight = dice.chance(5) ? "'Infinity'" : dice.below(40) / 8;
-    const values = [dice.below(4), dice.below(5), `'${dice.pick(['x', 'y', 'z'])}'`, price, weight].map(orNull).join(', ');
+    const values = [dice.below(4), dice.below(5), `'${dice.pick(['x', 'y', 'z'])}'`, price, weight]
+      .map(orNull)
+      .join(', ');
     const [from, to] = [bound(), bound()];
     // Some reversed periods stay so.
-    return from !== null && to !== null && from > to && dice.chance(85) ? { values, from: to, to: from } : { values, from, to };
+    return from !== null && to !== null && from > to && dice.chance(85)
+      ? { values, from: to, to: from }
+      : { values, from, to };
   });
   const copies = rows.filter(() => dice.chance(15));
-  const successors = rows.filter((row) => row.to !== null && dice.chance(20)).map((row) => ({ ...row, from: row.to, to: bound() }));
+  const successors = rows
+    .filter((row) => row.to !== null && dice.chance(20))
+    .map((row) => ({ ...row, from: row.to, to: bound() }));
   return [...rows, ...copies, ...successors];
 }
 
@@ -116,13 +126,17 @@ function randomStorage(dice: Dice, clock: Clock) {
   }
   const [inclusive, forever] = [dice.chance(30), dice.chance(30)];
   const notNull = !isInteger && dice.chance(40) ? ' NOT NULL' : '';
-  const open = (infinity: string, ...more: string[]) => dice.pick([...(notNull ? [] : ['NULL']), ...(isInteger ? [] : [infinity]), ...more]);
+  const open = (infinity: string, ...more: string[]) =>
+    dice.pick([...(notNull ? [] : ['NULL']), ...(isInteger ? [] : [infinity]), ...more]);
   return {
     columns: `since ${type}${notNull}, until ${type}${notNull}`,
     declaration: `(since, until${inclusive ? ' INCLUSIVE' : ''})${forever ? ` FOREVER '${clock.forever}'` : ''}`,
     period({ from, to }: Row) {
       const start = from === null ? open("'-infinity'") : `'${clock.at(from)}'`;
-      const end = to === null ? open("'infinity'", ...(forever ? [`'${clock.forever}'`] : [])) : `'${inclusive ? clock.before(to) : clock.at(to)}'`;
+      const end =
+        to === null
+          ? open("'infinity'", ...(forever ? [`'${clock.forever}'`] : []))
+          : `'${inclusive ? clock.before(to) : clock.at(to)}'`;
       return `${start}, ${end}`;
     },
   };
@@ -131,8 +145,10 @@ function randomStorage(dice: Dice, clock: Clock) {
 /** The ticks of a period as the layer prints it, which must be half-open, not empty, and bounded by ticks. */
 export function ticksOf(range: string, clock: Clock): number[] {
   const [, opening, from, to] = /^([[(])"?(.*?)"?,"?(.*?)"?\)$/.exec(range) ?? [];
-  const tickAt = (bound: string, open: number) => (bound === '' ? open : [...TICKS, 9].findIndex((tick) => clock.at(tick) === bound));
+  const tickAt = (bound: string, open: number) =>
+    bound === '' ? open : [...TICKS, 9].findIndex((tick) => clock.at(tick) === bound);
   const [first, end] = [tickAt(from, 0), tickAt(to, 9)];
-  if (opening !== (from ? '[' : '(') || first < 0 || end < 0 || (from && to && first >= end)) throw new Error(`bad period ${range}`);
+  if (opening !== (from ? '[' : '(') || first < 0 || end < 0 || (from && to && first >= end))
+    throw new Error(`bad period ${range}`);
   return TICKS.filter((tick) => first <= tick && tick < end);
 }
