@@ -19,19 +19,19 @@ const TYPE_OR_FUNCTION_NAME = words(`
 `);
 
 const COLUMN_NAME = words(`
-  between bigint bit boolean char character coalesce dec decimal exists extract float greatest grouping
-  inout int integer interval json json_array json_arrayagg json_exists json_object json_objectagg json_query
-  json_scalar json_serialize json_table json_value least merge_action national nchar none normalize nullif numeric
-  out overlay position precision real row setof smallint substring time timestamp treat trim values varchar
-  xmlattributes xmlconcat xmlelement xmlexists xmlforest xmlnamespaces xmlparse xmlpi xmlroot xmlserialize xmltable
+  between bigint bit boolean char character coalesce dec decimal exists extract float greatest grouping inout int
+  integer interval json json_array json_arrayagg json_exists json_object json_objectagg json_query json_scalar
+  json_serialize json_table json_value least merge_action national nchar none normalize nullif numeric out overlay
+  position precision real row setof smallint substring time timestamp treat trim values varchar xmlattributes
+  xmlconcat xmlelement xmlexists xmlforest xmlnamespaces xmlparse xmlpi xmlroot xmlserialize xmltable
 `);
 
 /** The keywords that name an output column only after AS. */
 export const LABELS_NEEDING_AS: ReadonlySet<string> = new Set(
   words(`
-  array as char character create day except fetch filter for from grant group having hour ignore intersect into isnull limit
-  minute month notnull offset on order over overlaps precision respect returning second to union varying where window with
-  within without year
+  array as char character create day except fetch filter for from grant group having hour ignore intersect into isnull
+  limit minute month notnull offset on order over overlaps precision respect returning second to union varying where
+  window with within without year
 `),
 );
 

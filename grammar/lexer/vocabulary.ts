@@ -49,15 +49,14 @@ for (const symbol of words('( ) [ ] , . ; : :: := =>')) define(symbol, `"${symbo
 
 /** Those of PostgreSQL's unreserved keywords that the rules mention. The rest can pass for identifiers. */
 const UNRESERVED = words(`
-  absent action add alter asensitive assertion at begin breadth by cascade columns compression conditional conflict
-  content copy csv cube current cursor cycle declare deferred delete depth document double drop empty encoding error
-  escape exclude execute explain first following format generated global groups hold if ignore immediate include indent
-  index insensitive insert keep key keys last local locked matched materialized merge name nested new next nfc nfd nfkc
-  nfkd no normalized nothing nowait nulls object of old omit operator options ordinality others overriding partition
-  passing path portion preceding prepare preserve quotes range read recursive ref repeatable replace respect restrict
-  rollup rows scalar scroll search set sets share skip source standalone storage string strip system target temp
-  temporary ties transaction unbounded unconditional unknown unlogged update valid value version view whitespace wrapper
-  yes zone
+  absent action add alter assertion at begin breadth by cascade columns compression conditional conflict content copy
+  cube current cursor cycle declare deferred delete depth document double drop empty encoding error escape exclude
+  execute explain first following format generated global groups hold if ignore immediate include indent index insert
+  keep key keys last local locked matched materialized merge name nested new next nfc nfd nfkc nfkd no normalized
+  nothing nowait nulls object of old omit operator options ordinality others overriding partition passing path portion
+  preceding prepare preserve quotes range read recursive ref repeatable replace respect restrict rollup rows scalar
+  search set sets share skip source standalone storage string strip system target temp temporary ties transaction
+  unbounded unconditional unknown unlogged update valid value version view whitespace wrapper yes zone
 `);
 
 /** Our own words. None is reserved. */

@@ -80,6 +80,8 @@ export class Input {
   }
 }
 
-function inProse(alternatives: readonly string[]): string {
+/** A description may itself be a list. */
+function inProse(descriptions: readonly string[]): string {
+  const alternatives = descriptions.flatMap((description) => description.split(/, | or /));
   return [alternatives.slice(0, -1).join(', '), ...alternatives.slice(-1)].filter(Boolean).join(' or ');
 }
