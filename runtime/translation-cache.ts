@@ -14,7 +14,8 @@ const DEFAULT_BYTES = 32 * 2 ** 20;
 
 /** What connections to one database share. Nothing in it is trusted until the server confirms its fingerprint. */
 export class TranslationCache {
-  readonly #entries: LRUCache<string, Translated | 'plain'>;
+  #entries: LRUCache<string, Translated | 'plain'>;
+  #scope = '';
   /** The context of the latest translation, which is the best guess for a new connection's. */
   latestContext = '';
 
@@ -26,15 +27,23 @@ export class TranslationCache {
     });
   }
 
+  /** A cache for another database or user. It shares this one's room, and none of its translations. */
+  scoped(scope: string): TranslationCache {
+    const cache = new TranslationCache();
+    cache.#entries = this.#entries;
+    cache.#scope = scope;
+    return cache;
+  }
+
   /** Sessions whose names resolve differently have different contexts, so they do not evict each other's entries. */
   get(context: string, text: string): Translated | undefined {
-    const entry = this.#entries.get(`${context}\0${text}`);
+    const entry = this.#entries.get(`${this.#scope}\0${context}\0${text}`);
     return entry === 'plain' ? undefined : entry;
   }
 
   set(context: string, text: string, translated: Translated): void {
     this.latestContext = context;
-    this.#entries.set(`${context}\0${text}`, translated);
+    this.#entries.set(`${this.#scope}\0${context}\0${text}`, translated);
   }
 
   /** Whether the text is known to be plain, although only the parser could tell. */

@@ -1,9 +1,8 @@
-import { execFile } from 'node:child_process';
-import { Readable, Writable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import pg from 'pg';
-import { from as copyFrom, to as copyTo } from 'pg-copy-streams';
 import { compareTimes, interleave, milliseconds } from '../measure.ts';
 import { type Cell, printTable, verdict } from '../report.ts';
 import type { Bench, Suite } from '../suite.ts';
@@ -82,16 +81,8 @@ const LOADS: Record<string, (client: pg.Client, url: string) => Promise<unknown>
   'One idle connection': async () => {},
   'A 1 GB result': (client) => readAll(client, GIGABYTE),
   'A 1 GB temporal result': (client) => readAll(client, `VALIDTIME AS OF 5 ${GIGABYTE}, price WHERE id = 1`),
-  'COPY of 1 GB out': (client) =>
-    pipeline(
-      client.query(copyTo(`COPY (${GIGABYTE}) TO STDOUT`)),
-      new Writable({ write: (_chunk, _encoding, next) => next() }),
-    ),
-  'COPY of 1 GB in': (client) =>
-    pipeline(
-      Readable.from(Array(ROWS_IN_A_GIGABYTE).fill(ROW)),
-      client.query(copyFrom('COPY sink FROM STDIN WHERE false')),
-    ),
+  'COPY of 1 GB out': (_, url) => psql(url, `COPY (${GIGABYTE}) TO STDOUT`),
+  'COPY of 1 GB in': (_, url) => psql(url, 'COPY sink FROM STDIN WHERE false', Array(ROWS_IN_A_GIGABYTE).fill(ROW)),
   async '500 idle connections'(_, url) {
     const clients: pg.Client[] = [];
     try {
@@ -146,6 +137,13 @@ async function connect(url: string): Promise<pg.Client> {
   const client = new pg.Client(url).on('error', () => {});
   await client.connect();
   return client;
+}
+
+async function psql(url: string, sql: string, input: readonly string[] = []): Promise<void> {
+  const child = spawn('psql', ['-Xc', sql, url], { stdio: ['pipe', 'ignore', 'inherit'] });
+  Readable.from(input).pipe(child.stdin);
+  const [code] = await once(child, 'exit');
+  if (code !== 0) throw new Error(`psql failed: ${sql}`);
 }
 
 /** With a listener for rows, `pg` does not keep them. */

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import type http from 'node:http';
 import net from 'node:net';
+import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
 import { TranslationCache } from '../translation-cache.ts';
 import { Counters } from './counters.ts';
@@ -33,13 +34,17 @@ export class ProxyServer implements Host, Monitored {
   readonly upstream: Upstream;
   readonly identity: Identity | undefined;
   readonly loginTimeoutMs: number;
-  readonly cache = new TranslationCache();
   readonly counters = new Counters();
   readonly sessions = new Map<string, Link>();
   readonly planLong: Host['planLong'];
   draining = false;
 
   readonly #log: Logger;
+  readonly #cache = new TranslationCache();
+  readonly #scopes = new LRUCache<string, TranslationCache>({
+    max: 1000,
+    memoMethod: (scope) => this.#cache.scoped(scope),
+  });
   readonly #connections = new Set<Connection>();
   readonly #listener: net.Server;
   readonly #monitor: http.Server = createMonitor(this);
@@ -78,6 +83,11 @@ export class ProxyServer implements Host, Monitored {
 
   get openSessions(): number {
     return this.sessions.size;
+  }
+
+  /** A translation shows names and view definitions, so it is never tried on another user's or database's session. */
+  cacheFor(user: string, database: string): TranslationCache {
+    return this.#scopes.memo(`${user}\0${database}`);
   }
 
   async checkHealth(): Promise<void> {

@@ -1,7 +1,7 @@
 import { beforeEach, describe, expect, test } from 'vitest';
 import { createDatabase, type TestDatabase, textRows } from '../support/index.ts';
 import { AS_OF, createPrices } from './support/prices.ts';
-import { startProxy, type TestProxy } from './support/proxy.ts';
+import { onPort, startProxy, type TestProxy } from './support/proxy.ts';
 import { Tap } from './support/tap.ts';
 import { say, WireClient } from './support/wire-client.ts';
 
@@ -70,6 +70,13 @@ describe('a query', () => {
     ]);
     const left = await client.query('SELECT name FROM pg_prepared_statements UNION ALL SELECT name FROM pg_cursors');
     expect(left.filter((line) => line[0] === 'D')).toEqual(['D s', 'D p']);
+  });
+
+  test("is not translated from another database's cache", async () => {
+    await client.query(AS_OF);
+    const stranger = await WireClient.connect(onPort((await createDatabase()).url, proxy.port));
+    expect(await stranger.query(AS_OF)).toEqual(['E 42P01', 'Z I']);
+    expect(proxy.server.counters.staleTranslations).toBe(0);
   });
 
   test('can be copied out', async () => {

@@ -21,11 +21,13 @@ export function sendTranslated(
   const sql = backend.replies.encoding.encode(heldSql(text, plan));
   backend.send(parse(name, sql, parameterTypes), { ...frontend.listenerFor(plan), ...confirming });
   const shape = blankShape();
-  statement.shape = shape;
   backend.send(describe(Target.statement, name), {
     hear(reply) {
       noteShape(shape, reply);
       frontend.errorsOnly.hear?.(reply);
+    },
+    end(outcome) {
+      if (outcome === 'done') statement.shape = shape;
     },
   });
 }

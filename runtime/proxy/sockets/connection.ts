@@ -13,13 +13,14 @@ import { connectUpstream, type Upstream } from './upstream.ts';
 const LINGER_MS = 5000;
 
 /** What the connections of one proxy share. */
-export interface Host extends Pick<RelayOptions, 'cache' | 'counters' | 'planLong'> {
+export interface Host extends Pick<RelayOptions, 'counters' | 'planLong'> {
   readonly upstream: Upstream;
   readonly identity: Identity | undefined;
   readonly loginTimeoutMs: number;
   /** By cancel key. */
   readonly sessions: Map<string, Link>;
   readonly draining: boolean;
+  cacheFor(user: string, database: string): RelayOptions['cache'];
 }
 
 /** One client's connection, from accept to close. Whatever goes wrong here ends this connection and no other. */
@@ -75,11 +76,13 @@ export class Connection {
     if (opening.kind === 'cancel') return this.#cancel(opening.packet, opening.key);
     if (this.#host.draining) throw new ConnectionFault('57P03', 'the proxy is shutting down');
 
-    const { upstream, identity, cache, counters, planLong } = this.#host;
+    const { upstream, identity, counters, planLong } = this.#host;
     const { packet, parameters } = opening;
-    const user = parameters.get('user');
+    const user = parameters.get('user') ?? '';
+    const database = parameters.get('database') ?? user;
+    const cache = this.#host.cacheFor(user, database);
     this.#purpose = 'login';
-    this.#log = this.#log.child({ user, database: parameters.get('database') ?? user });
+    this.#log = this.#log.child({ user, database });
     const server = await connectUpstream(upstream, this.#ended.signal);
     server.write(packet);
     const sameCertificate = this.#greeting.secure && identity?.isShownBy(server) === true;
