@@ -5,7 +5,7 @@
 -- against a newer catalog than we can read.
 SELECT pg_catalog.hashtextextended(pg_catalog.concat(
   current_user, pg_catalog.current_schemas(false), asked.relations, asked.types,
-  NULLIF(pg_catalog.current_setting('atsql.as_of', true), ''),
+  NULLIF(pg_catalog.current_setting('atsql.as_of', true), ''), pg_catalog.current_setting('client_min_messages'),
   -- These change how the constants in a view's definition print.
   pg_catalog.current_setting('DateStyle'), pg_catalog.current_setting('IntervalStyle'),
   pg_catalog.current_setting('extra_float_digits'),
@@ -29,6 +29,8 @@ FROM asked, LATERAL (
     FROM pg_catalog.pg_attribute WHERE attrelid = ANY (asked.relations) AND attnum > 0
     UNION ALL
     SELECT xmax, pg_catalog.concat(xmin, ctid) FROM pg_catalog.pg_trigger WHERE tgrelid = ANY (asked.relations)
+    UNION ALL
+    SELECT xmax, pg_catalog.concat(xmin, ctid) FROM pg_catalog.pg_constraint WHERE conrelid = ANY (asked.relations)
     UNION ALL
     SELECT xmax, pg_catalog.concat(xmin, ctid) FROM pg_catalog.pg_index WHERE indrelid = ANY (asked.relations)
     UNION ALL

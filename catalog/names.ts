@@ -26,11 +26,14 @@ export class Names {
       this.#addNode(node, outer);
       const clause = 'with' in node ? node.with : undefined;
       let inner = outer;
-      for (const cte of clause?.ctes ?? []) {
-        if (!clause?.recursive) pending.push([cte, inner]);
-        inner = { name: cte.name, outer: inner };
+      if (clause) {
+        const places = new Map(clause.ctes.map((cte, i) => [cte.name, i]));
+        inner = { places, visible: clause.ctes.length, outer };
+        for (const [i, cte] of clause.ctes.entries()) {
+          pending.push([cte, clause.recursive ? inner : { places, visible: i, outer }]);
+        }
       }
-      const rest = children(node).filter((child) => child !== clause || clause?.recursive);
+      const rest = children(node).filter((child) => child !== clause);
       for (const child of rest.reverse()) pending.push([child, inner]);
     }
     return this;
@@ -76,14 +79,18 @@ export class Names {
   }
 }
 
+/** A WITH clause, of whose CTEs the first so many are visible. */
 interface CteScope {
-  readonly name: string;
+  readonly places: ReadonlyMap<string, number>;
+  readonly visible: number;
   readonly outer: CteScope | undefined;
 }
 
 function isCte(name: DottedName, scope: CteScope | undefined): boolean {
   if (name.length > 1) return false;
-  for (let cte = scope; cte; cte = cte.outer) if (cte.name === name[0]) return true;
+  for (let clause = scope; clause; clause = clause.outer) {
+    if ((clause.places.get(name[0] ?? '') ?? clause.visible) < clause.visible) return true;
+  }
   return false;
 }
 

@@ -42,18 +42,18 @@ async function read(session: Session, names: Names, { throughViews = true }): Pr
     const asked = names.size;
     const rows = await readCurrentRows(session, names);
     const present = new Set(rows.relations.map((row) => row.oid));
-    const oids = rows.relationOids.slice(0, names.relations.size);
+    const oids = new Set(rows.relationOids.slice(0, names.relations.size));
 
     const needed = [...rows.relations.map((row) => row.parent), ...rows.types.map((row) => row.relation)];
     for (const oid of needed) if (oid && !present.has(oid)) names.watched.add(oid);
     for (const row of rows.relations) {
-      if (throughViews && row.view && oids.includes(row.oid)) names.addTree(viewQuery(row));
+      if (throughViews && row.view && oids.has(row.oid)) names.addTree(viewQuery(row));
     }
     if (names.size > asked) continue;
     const histories = throughViews
       ? await readHistories(
           session,
-          rows.relations.filter(({ oid }) => oids.includes(oid)),
+          rows.relations.filter(({ oid }) => oids.has(oid)),
         )
       : undefined;
     return assemble(names, named, rows, viewQuery, histories);

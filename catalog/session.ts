@@ -62,3 +62,10 @@ export async function withSetting<T>(
   await session.query(`SELECT ${set}`, [name, before ?? null]);
   return result;
 }
+
+/** The notices that the session's `client_min_messages` lets through. */
+export async function audible(session: Session, notices: readonly Notice[]): Promise<readonly Notice[]> {
+  if (notices.length === 0) return notices;
+  const least = await queryValue(session, 'SHOW client_min_messages');
+  return least === 'error' ? [] : notices.filter(({ severity }) => least !== 'warning' || severity === 'WARNING');
+}

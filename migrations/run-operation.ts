@@ -1,5 +1,5 @@
 import { installSchema } from '../catalog/install.ts';
-import { atomically, queryValue, type Session, sqlState, withSetting } from '../catalog/session.ts';
+import { atomically, audible, queryValue, type Session, sqlState, withSetting } from '../catalog/session.ts';
 import { type Notice, SqlError } from '../grammar/index.ts';
 import type { Action, Operation, UserStatement } from './operation.ts';
 
@@ -28,7 +28,7 @@ export async function runOperation(operation: Operation, session: Session, relay
     try {
       const [held, notices] = holdingNotices(session);
       const tag = await atomically(session, () => attempt(operation, held, relay, patience), BEGIN);
-      for (const notice of notices) session.notify(notice);
+      for (const notice of await audible(session, notices)) session.notify(notice);
       return tag;
     } catch (error) {
       if (sqlState(error) !== LOCK_NOT_AVAILABLE && sqlState(error) !== DEADLOCK) throw error;

@@ -3,6 +3,7 @@ import type { Session } from '../catalog/session.ts';
 import { parse, type ScannedStatement, scan } from '../grammar/index.ts';
 import type { Operation } from '../migrations/operation.ts';
 import { installFor } from '../migrations/run-operation.ts';
+import { mentionsAsOf } from './as-of.ts';
 import { clientError, excerpt, located } from './errors.ts';
 import type { Interpreter } from './interpreter.ts';
 import type { Plan } from './plan.ts';
@@ -17,10 +18,13 @@ const SHAPES_SCHEMA =
  */
 export async function preview(text: string, interpreter: Interpreter, session: Session): Promise<string[]> {
   const statements = scan(text);
-  const last = statements.findLastIndex((statement) => interpreter.concerns(textOf(text, statement)));
+  const anyMayBeTemporal = mentionsAsOf(text);
+  const last = statements.findLastIndex((each) => anyMayBeTemporal || interpreter.concerns(textOf(text, each)));
   const nested = session.status !== 'idle';
   await session.query(nested ? 'SAVEPOINT atsql_preview' : 'BEGIN');
   try {
+    // Rehearsed DDL must not keep others queued behind it.
+    await session.query(`SET LOCAL lock_timeout = '1s'`);
     const printed: string[] = [];
     for (const [i, statement] of statements.entries()) {
       const sql = textOf(text, statement);

@@ -53,7 +53,7 @@ export async function runScript(
     if (implicit) await caller.query('ROLLBACK').catch(() => {});
     throw error;
   }
-  if (implicit) await caller.relay('COMMIT');
+  if (implicit) await located(caller.relay('COMMIT'), { sql: 'COMMIT', sourceOffset: () => undefined });
   return tag ?? '';
 }
 

@@ -1,5 +1,5 @@
 import { readCatalog, type ServerCatalog } from '../catalog/read-catalog.ts';
-import { queryValue, type Session } from '../catalog/session.ts';
+import { audible, queryValue, type Session } from '../catalog/session.ts';
 import { SqlError, type Statement } from '../grammar/index.ts';
 import { repairs } from '../migrations/definitions.ts';
 import { runOperation } from '../migrations/run-operation.ts';
@@ -16,7 +16,8 @@ export async function translateStatement(
   options: TranslateOptions,
 ): Promise<[Translated, Translation]> {
   const catalog = await readSoundCatalog(session, statement);
-  const translation = translate(statement, catalog, options);
+  const translated = translate(statement, catalog, options);
+  const translation = { ...translated, warnings: await audible(session, translated.warnings) };
   const { sql, warnings } = translation;
   const { fingerprint } = catalog;
   const mapError = errorMapper(options.source, translation);

@@ -62,11 +62,11 @@ function translateStatement(statement: Statement, scope: Scope): Translated {
         );
       }
       const { head, tail } = statement;
-      const { doc, validTimePosition } = translateStatement(statement.statement, scope);
+      const { doc, validTimePosition, validTimeColumn } = translateStatement(statement.statement, scope);
       const isCreated = 'columns' in statement && validTimePosition !== undefined;
       return {
         doc: [origin(head.span, head.text), '\n', doc, tail ? ['\n', origin(tail.span, tail.text)] : ''],
-        validTimeColumn: isCreated ? (statement.columns[validTimePosition] ?? 'validtime') : undefined,
+        validTimeColumn: isCreated ? (statement.columns[validTimePosition] ?? 'validtime') : validTimeColumn,
       };
     }
     case 'copyTable':

@@ -1,6 +1,6 @@
-import type pg from 'pg';
+import pg from 'pg';
 import { plainSql } from '../../runtime/driver/temporal.ts';
-import { interleave, perSecond } from '../measure.ts';
+import { compareTimes } from '../measure.ts';
 import { printTable, verdict } from '../report.ts';
 import type { Suite } from '../suite.ts';
 
@@ -21,20 +21,17 @@ export default {
   description: 'Statements through temporal(), beside bare pg',
   async run(bench) {
     const database = await bench.createDatabase();
-    const [wrapped, bare] = [await database.connect(), await database.direct()];
-    await wrapped.query(`CREATE TABLE price (id int PRIMARY KEY, cents int, s int, e int) AS VALIDTIME (s, e);
+    const client = await database.connect();
+    await client.query(`CREATE TABLE price (id int PRIMARY KEY, cents int, s int, e int) AS VALIDTIME (s, e);
       INSERT INTO price SELECT n, n, 0, 10 FROM generate_series(1, 10000) n; ANALYZE price`);
 
-    // Many short turns, since a statement's rate drifts by more than the difference that is measured.
+    // Both sides use one connection and take turns at each statement: two backends differ by more than the wrapper costs.
     async function row(label: string, ours: pg.QueryConfig, theirs = ours): Promise<[string, number, number, number]> {
-      const rates = await interleave(
-        {
-          bare: () => perSecond(() => bare.query(theirs), 0.02),
-          wrapped: () => perSecond(() => wrapped.query(ours), 0.02),
-        },
-        { rounds: 40 * bench.options.rounds, warmUp: 10 },
+      const times = await compareTimes(
+        { bare: () => Reflect.apply(pg.Client.prototype.query, client, [theirs]), wrapped: () => client.query(ours) },
+        { rounds: 2000 * bench.options.rounds, warmUp: 1000 },
       );
-      return [label, rates.bare, rates.wrapped, rates.wrapped / rates.bare];
+      return [label, 1000 / times.bare, 1000 / times.wrapped, times.bare / times.wrapped];
     }
 
     const rows = [];
@@ -42,7 +39,7 @@ export default {
       const cells = await row(label, query);
       rows.push([...cells, verdict(cells[3], { atLeast: 0.95 })]);
     }
-    const [translated = ''] = await plainSql(wrapped, TEMPORAL);
+    const [translated = ''] = await plainSql(client, TEMPORAL);
     rows.push([...(await row('As-of lookup, beside its translation', { text: TEMPORAL }, { text: translated })), '']);
     printTable(['Statement', 'Bare pg, a second', 'Wrapped, a second', 'Ratio', 'Target'], rows);
   },

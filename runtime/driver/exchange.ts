@@ -6,13 +6,17 @@ export interface ExchangeOptions {
   readonly values?: readonly unknown[] | undefined;
   /** The client's query, which gets the rows and COPY data. Without one the rows are kept, as text. */
   readonly audience?: QueryInternals | undefined;
-  /** Statements without rows to send first, in the same round trip and transaction. If one fails, the rest is skipped. */
-  readonly preamble?: readonly string[];
-  /** Called when the preamble has succeeded. */
-  readonly onPassed?: () => void;
+  readonly preamble?: Preamble;
   readonly name?: string | undefined;
   /** Whether the server may hold an older statement under `name`. */
   readonly replace?: boolean;
+}
+
+/** Statements without rows that go first, in the same round trip and transaction. If one fails, the rest is skipped. */
+export interface Preamble {
+  readonly statements: readonly string[];
+  send(wire: Wire, text: string): void;
+  onPassed(): void;
 }
 
 /** A timer cannot be longer. The client's timeout applies to its whole query, never to one of our steps. */
@@ -22,6 +26,9 @@ const NO_TIMEOUT = 2 ** 31 - 1;
 export class Exchange extends Query {
   readonly #options: ExchangeOptions;
   #preambleLeft: number;
+  #extended = false;
+  /** The server ignores a Sync during COPY FROM STDIN, so it needs another when the data ends. */
+  #owesSync = false;
   tag = '';
   readonly textRows: Row[] = [];
 
@@ -29,7 +36,7 @@ export class Exchange extends Query {
     const { text, values, name, audience } = options;
     super({ text, values, name, binary: audience?.binary, types: audience?.types, portal: audience?.portal });
     this.#options = options;
-    this.#preambleLeft = options.preamble?.length ?? 0;
+    this.#preambleLeft = options.preamble?.statements.length ?? 0;
   }
 
   get passedPreamble(): boolean {
@@ -49,12 +56,13 @@ export class Exchange extends Query {
     // `pg` asks for binary results on every query of a binary client.
     if (!this.#options.audience) Object.assign(this, { binary: false });
     if (this.name && this.#options.replace) closeStatement(wire, this.name);
-    if (this.passedPreamble) this.#options.onPassed?.();
     return super.submit(wire);
   }
 
   override prepare(wire: Wire): void {
-    for (const text of this.#options.preamble ?? []) sendAhead(wire, text);
+    this.#extended = true;
+    const { preamble } = this.#options;
+    for (const text of preamble?.statements ?? []) preamble?.send(wire, text);
     super.prepare(wire);
   }
 
@@ -69,12 +77,31 @@ export class Exchange extends Query {
 
   override handleCommandComplete({ text }: { text: string }): void {
     if (this.passedPreamble) this.tag = text;
-    else if (--this.#preambleLeft === 0) this.#options.onPassed?.();
+    else if (--this.#preambleLeft === 0) this.#options.preamble?.onPassed();
   }
 
   override handleCopyInResponse(wire: Wire): void {
-    if (this.#options.audience) this.#options.audience.handleCopyInResponse(wire);
-    else super.handleCopyInResponse(wire);
+    this.#owesSync = this.#extended;
+    const ending = (end: (message: string) => void) => (message: string) => {
+      end.call(wire, message);
+      this.#paySync(wire);
+    };
+    const copying = Object.assign(Object.create(wire), {
+      endCopyFrom: ending(wire.endCopyFrom),
+      sendCopyFail: ending(wire.sendCopyFail),
+    });
+    if (this.#options.audience) this.#options.audience.handleCopyInResponse(copying);
+    else super.handleCopyInResponse(copying);
+  }
+
+  override handleError(error: unknown, wire: Wire): void {
+    this.#paySync(wire);
+    super.handleError(error, wire);
+  }
+
+  #paySync(wire: Wire): void {
+    if (this.#owesSync) wire.sync();
+    this.#owesSync = false;
   }
 
   override handleCopyData(message: unknown, wire: Wire): void {
@@ -87,11 +114,4 @@ export function closeStatement(wire: Wire, name: string): void {
   wire.close({ type: 'S', name });
   delete wire.parsedStatements[name];
   delete wire.submittedNamedStatements?.[name];
-}
-
-/** Sends a statement without a Sync, so that what follows shares its transaction. It is answered by a command tag. */
-export function sendAhead(wire: Wire, text: string): void {
-  wire.parse({ text });
-  wire.bind({});
-  wire.execute({});
 }

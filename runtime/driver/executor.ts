@@ -1,14 +1,17 @@
 import { concurrentSchemaChange } from '../../catalog/read-catalog.ts';
 import { atomically, sqlState } from '../../catalog/session.ts';
 import { SqlError } from '../../grammar/index.ts';
-import { asStatement } from '../errors.ts';
+import { asStatement, clientError } from '../errors.ts';
 import { isStale } from '../guard.ts';
 import type { Interpreter } from '../interpreter.ts';
 import type { ErrorFields, Plan, Rewrite } from '../plan.ts';
 import type { ClientSession } from './client-session.ts';
 import { closeStatement, Exchange } from './exchange.ts';
 import { guardCursor } from './guard-cursor.ts';
-import type { QueryInternals, Submittable, Wire } from './internals.ts';
+import { GuardStatements } from './guard-statements.ts';
+import type { ClientInternals, QueryInternals, Submittable } from './internals.ts';
+
+const NO_SUCH_STATEMENT = '26000';
 
 const STALE = Symbol('stale');
 const PLAIN = Symbol('plain');
@@ -26,19 +29,20 @@ interface NamedStatement {
 export class Executor {
   readonly #interpreter: Interpreter;
   readonly #session: ClientSession;
-  readonly #wire: Wire;
+  readonly #client: ClientInternals;
+  readonly #guards = new GuardStatements();
   readonly #named = new Map<string, NamedStatement>();
 
-  constructor(interpreter: Interpreter, session: ClientSession, wire: Wire) {
+  constructor(interpreter: Interpreter, session: ClientSession, client: ClientInternals) {
     this.#interpreter = interpreter;
     this.#session = session;
-    this.#wire = wire;
+    this.#client = client;
   }
 
   /** Whether `pg` cannot be left to run this. A named statement may come without its text after the first time. */
   concerns(text: unknown, name: string | undefined): boolean {
     if (name && this.#named.has(name)) return true;
-    const known = text ?? (name && this.#wire.parsedStatements[name]);
+    const known = text ?? (name && this.#client.connection.parsedStatements[name]);
     return typeof known === 'string' && this.#interpreter.concerns(known);
   }
 
@@ -55,7 +59,7 @@ export class Executor {
     if (outcome === STALE && session.status === 'idle') outcome = await atomically(session, afresh);
     if (outcome === STALE) return this.#refuse(text, concurrentSchemaChange());
     if (outcome === PLAIN) return this.#leave(query, text);
-    query.handleCommandComplete({ text: outcome }, this.#wire);
+    query.handleCommandComplete({ text: outcome }, this.#client.connection);
     return true;
   }
 
@@ -89,15 +93,19 @@ export class Executor {
 
   async #send(rewrite: Rewrite, query: QueryInternals): Promise<Outcome> {
     const session = this.#session;
+    await this.#guards.use(rewrite.guard, session, this.#client.processID);
     const inBlock = session.status !== 'idle';
     const named = query.name ? this.#named.get(query.name) : undefined;
     const exchange = new Exchange({
       text: rewrite.sql,
       values: query.values,
       audience: query,
-      preamble: inBlock ? ['SAVEPOINT atsql', rewrite.guard, 'RELEASE atsql'] : [rewrite.guard],
-      onPassed() {
-        for (const warning of rewrite.warnings) session.notify(warning);
+      preamble: {
+        statements: inBlock ? ['SAVEPOINT atsql', rewrite.guard, 'RELEASE atsql'] : [rewrite.guard],
+        send: (wire, text) => this.#guards.send(wire, text),
+        onPassed() {
+          for (const warning of rewrite.warnings) session.notify(warning);
+        },
       },
       name: query.name,
       replace: named?.guard !== rewrite.guard,
@@ -109,14 +117,15 @@ export class Executor {
     } catch (error) {
       if (named) named.guard = undefined;
       if (exchange.passedPreamble || !sqlState(error)) throw mapped(error, rewrite);
-      if (!isStale(error as ErrorFields)) throw Object.assign(error as Error, { position: undefined });
+      this.#guards.forget(rewrite.guard);
+      if (!isStale(error as ErrorFields) && sqlState(error) !== NO_SUCH_STATEMENT) throw clientError(error, '');
       if (inBlock) await session.query('ROLLBACK TO atsql; RELEASE atsql');
       return STALE;
     }
   }
 
   #textOf({ text, name }: QueryInternals): string {
-    const earlier = name && (this.#named.get(name)?.text ?? this.#wire.parsedStatements[name]);
+    const earlier = name && (this.#named.get(name)?.text ?? this.#client.connection.parsedStatements[name]);
     if (text && earlier && text !== earlier) {
       throw new Error(`Prepared statements must be unique - '${name}' was used for a different statement`);
     }
@@ -126,7 +135,7 @@ export class Executor {
   /** A named statement that was translated before, as under `atsql.as_of`, goes back to `pg`. */
   #leave(query: QueryInternals, text: string): false {
     if (query.name && this.#named.delete(query.name)) {
-      closeStatement(this.#wire, query.name);
+      closeStatement(this.#client.connection, query.name);
       query.text = text;
     }
     return false;

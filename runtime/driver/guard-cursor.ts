@@ -3,7 +3,7 @@ import { sqlState } from '../../catalog/session.ts';
 import { clientError } from '../errors.ts';
 import { isStale } from '../guard.ts';
 import type { ErrorFields } from '../plan.ts';
-import { sendAhead } from './exchange.ts';
+import { sendAhead } from './guard-statements.ts';
 import type { Submittable } from './internals.ts';
 
 /**

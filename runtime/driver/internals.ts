@@ -6,15 +6,19 @@ export interface Wire extends EventEmitter {
   /** The text of each named statement that the server has, or has been sent. */
   readonly parsedStatements: Record<string, string | undefined>;
   readonly submittedNamedStatements?: Record<string, string | undefined>;
-  parse(message: { text: string }): void;
+  parse(message: { text: string; name?: string | undefined }): void;
   bind(message: object): void;
   execute(message: object): void;
+  sync(): void;
+  endCopyFrom(): void;
+  sendCopyFail(message: string): void;
   close(message: { type: 'S'; name: string }): void;
 }
 
 export interface ClientInternals extends EventEmitter {
   readonly connection: Wire;
   readonly connectionParameters: { readonly options?: string; readonly query_timeout?: number | false };
+  readonly processID: number | null;
   readonly readyForQuery?: boolean;
   readonly binary?: boolean;
   readonly pipeline?: boolean;

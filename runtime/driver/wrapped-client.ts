@@ -4,6 +4,7 @@ import type { TranslationCache } from '../translation-cache.ts';
 import { ClientSession } from './client-session.ts';
 import { Executor } from './executor.ts';
 import { type Callback, type ClientInternals, Query, type QueryInternals, type Submittable } from './internals.ts';
+import { startTimer, type Timer } from './query-timer.ts';
 
 /** The first argument of `client.query`, as far as it is read here. */
 type Request = string | (Partial<Submittable> & { readonly name?: string; readonly query_timeout?: number });
@@ -30,7 +31,7 @@ export class WrappedClient {
     this.#client = client;
     this.#session = new ClientSession(client);
     this.#interpreter = new Interpreter(cache, { options, standardStrings: () => standardStrings });
-    this.#executor = new Executor(this.#interpreter, this.#session, client.connection);
+    this.#executor = new Executor(this.#interpreter, this.#session, client);
 
     const emit = client.emit.bind(client);
     const end = client.end.bind(client);
@@ -63,14 +64,15 @@ export class WrappedClient {
       return this.#session.submit(request, values, callback);
     }
     const [query, result] = this.#toSubmittable(request, values, callback);
+    const { connection, connectionParameters } = this.#client;
     const timeout = typeof request === 'object' ? request.query_timeout : undefined;
-    const timer = startTimer(query, timeout || this.#client.connectionParameters.query_timeout);
+    const timer = startTimer(query, timeout || connectionParameters.query_timeout, connection);
     void this.#enqueue(async () => {
       try {
         if (!timer.expired) await this.#run(query, timer);
       } catch (error) {
         // Outside this promise, so that an exception from the user's handler is theirs to see.
-        queueMicrotask(() => query.handleError(error, this.#client.connection));
+        queueMicrotask(() => query.handleError(error, connection));
       }
     });
     return result;
@@ -122,34 +124,4 @@ export class WrappedClient {
     query._result._types ??= this.#client._types;
     return query;
   }
-}
-
-interface Timer {
-  readonly expired: boolean;
-  /** Returns the milliseconds that were left. */
-  stop(): number | undefined;
-}
-
-/** `query_timeout`, as in `pg`: the caller stops waiting, and the statement runs on. */
-function startTimer(query: Submittable, milliseconds: number | false | undefined): Timer {
-  if (!milliseconds) return { expired: false, stop: () => undefined };
-  const deadline = performance.now() + milliseconds;
-  const callback = query.callback;
-  const timer = {
-    expired: false,
-    stop() {
-      clearTimeout(handle);
-      return Math.max(1, deadline - performance.now());
-    },
-  };
-  const handle = setTimeout(() => {
-    timer.expired = true;
-    query.callback = () => {};
-    callback?.(new Error('Query read timeout'));
-  }, milliseconds);
-  query.callback = (error, result) => {
-    timer.stop();
-    callback?.(error, result);
-  };
-  return timer;
 }

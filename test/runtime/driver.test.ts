@@ -3,7 +3,12 @@ import pg from 'pg';
 import Cursor from 'pg-cursor';
 import QueryStream from 'pg-query-stream';
 import { expect, test, vi } from 'vitest';
+import { PGBOUNCER, startPgBouncer } from '../../bench/suites/proxy/pgbouncer.ts';
 import { temporal } from '../../index.ts';
+import { Exchange } from '../../runtime/driver/exchange.ts';
+import { Query, type Wire } from '../../runtime/driver/internals.ts';
+import { sessionOf } from '../catalog/session.ts';
+import { testWith } from '../proxy/support/programs.ts';
 import { createDatabase, defer, textRows } from '../support/index.ts';
 
 const AS_OF = 'VALIDTIME AS OF $1 SELECT * FROM t ORDER BY x';
@@ -52,6 +57,70 @@ test('a cached statement takes one round trip, in a transaction too', async () =
   client.connection.on('readyForQuery', trips);
   for (const text of [AS_OF, 'BEGIN', AS_OF]) await client.query(text, text === AS_OF ? [1] : []);
   expect(trips).toHaveBeenCalledTimes(3);
+});
+
+test('a guard that is used often is prepared, and still notices everything', async () => {
+  const { db, client } = await setUp();
+  const guards = `SELECT count(*) FROM pg_prepared_statements WHERE name LIKE 'atsql%'`;
+  const often = async (rows: string[]) => {
+    for (let i = 0; i < 8; i++) expect(await textRows(client, AS_OF, [1])).toEqual(rows);
+    expect(await textRows(client, guards)).toEqual(['1']);
+  };
+  await often(['a']);
+  await client.query('BEGIN; DEALLOCATE ALL');
+  await often(['a']);
+  await client.query('COMMIT');
+  await (await db.direct()).query('ALTER TABLE t ADD y int DEFAULT 7');
+  await often(['a|7']);
+  await client.query(`CREATE TEMP TABLE t AS VALIDTIME SELECT 'temporary' AS x FROM t`);
+  await often(['temporary']);
+});
+
+testWith(
+  'PgBouncer',
+  PGBOUNCER,
+  '--version',
+)('works behind PgBouncer in transaction mode', async () => {
+  const { db } = await setUp();
+  const pooler = await startPgBouncer(db.url, 2);
+  defer(pooler.stop);
+  const clients = await Promise.all([1, 2, 3, 4].map(() => db.connect(pooler.url)));
+  const work = async (client: pg.Client, id: number) => {
+    await client.query(`CREATE VIEW v${id} AS VALIDTIME SELECT x FROM t`);
+    for (let i = 0; i < 12; i++) expect(await textRows(client, `VALIDTIME AS OF 3 TABLE v${id}`)).toEqual(['b']);
+    expect(await textRows(client, 'TABLE pg_prepared_statements')).toEqual([]);
+  };
+  await Promise.all(clients.map(work));
+});
+
+test('a named statement follows atsql.as_of, which can be a connection option', async () => {
+  const { db, client } = await setUp({ options: '-c atsql.as_of=2000-01-01' });
+  await (await db.connect()).query('CREATE TABLE h (n int) AS TRANSACTIONTIME; INSERT INTO h VALUES (1)');
+  const count = async () => (await client.query({ name: 'all', text: 'SELECT * FROM h' })).rowCount;
+  expect(await count()).toBe(0);
+  await client.query(`SET atsql.as_of = ''`);
+  expect([await count(), await count()]).toEqual([1, 1]);
+  await client.query(`BEGIN; SELECT set_config('atsql.as_of', '2000-01-01', true)`);
+  expect(await count()).toBe(0);
+  await client.query('COMMIT');
+  expect(await count()).toBe(1);
+});
+
+test('COPY FROM STDIN ends properly in the extended protocol', async () => {
+  const { db } = await setUp();
+  const session = sessionOf(await db.direct());
+  const copy = (data: string) => {
+    const audience = Object.assign(new Query(''), {
+      handleCopyInResponse(wire: Wire & { sendCopyFromChunk(chunk: Buffer): void }) {
+        wire.sendCopyFromChunk(Buffer.from(data));
+        if (data.includes('\t')) wire.endCopyFrom();
+      },
+    });
+    return session.run(new Exchange({ text: 'COPY t FROM STDIN', name: 'copy', audience }));
+  };
+  expect(await copy('c\t1\t2\n')).toBe('COPY 1');
+  await expect(copy('malformed\n')).rejects.toMatchObject({ code: '22P04' });
+  expect(await session.query('SELECT count(*) FROM t')).toEqual([['3']]);
 });
 
 test('a named statement is prepared once, and again after DDL', async () => {
@@ -152,12 +221,14 @@ test('errors are DatabaseErrors that point into the text, in characters', async 
   }
 });
 
-test('warnings are notice events, each time', async () => {
+test('warnings are notice events, each time, unless client_min_messages hides them', async () => {
   const { client } = await setUp();
   await client.query('CREATE TABLE timeless (n int)');
   const notices: unknown[] = [];
   client.on('notice', ({ severity }) => notices.push(severity));
   for (const instant of [1, 2]) await client.query('VALIDTIME AS OF $1::int SELECT * FROM timeless', [instant]);
+  await client.query('SET client_min_messages = error');
+  await client.query('VALIDTIME AS OF $1::int SELECT * FROM timeless', [3]);
   expect(notices).toEqual(['WARNING', 'WARNING']);
 });
 
