@@ -12,7 +12,7 @@ export function open(text: string, span: Span, options: InputOptions): Input {
 }
 
 /** Parses the one statement in `span`. The tree's spans, and an error's, are offsets into `text`. */
-export function parse(text: string, span: Span = wholeOf(text), options: LexicalOptions = {}): Statement {
+export function parse(text: string, span: Span = wholeOf(text), options: InputOptions = {}): Statement {
   return run(wholeStatement, open(text, span, options));
 }
 

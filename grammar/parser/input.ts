@@ -13,7 +13,7 @@ export type Rival =
   | { readonly kind: 'column'; readonly table: DottedName; readonly name: string };
 
 export interface InputOptions extends LexicalOptions {
-  /** Whether `period(a, b)`, `duration(p)` and the like are ordinary calls, as they are in what the server prints. */
+  /** Whether `period(a, b)`, `duration(p)` and the like are ordinary calls, as they are in any plain statement. */
   readonly plainCalls?: boolean;
 }
 

@@ -5,7 +5,7 @@ import { referenceTree } from './reference.ts';
 import { TEMPORAL_STATEMENTS } from './temporal-statements.ts';
 
 const SEED = Number(process.env.ATSQL_SEED ?? 1);
-const RUNS = Number(process.env.ATSQL_RUNS ?? 4000);
+const RUNS = 4000 * Number(process.env.ATSQL_RUNS ?? 1);
 
 /** Returns what `work` gives, or its error if that is one of ours and points into the text. */
 function attempt<Result>(sql: string, work: () => Result): Result | SqlError {

@@ -5,7 +5,7 @@ import { generate, seeded } from './generate.ts';
 import { printGrouped, referenceTree } from './reference.ts';
 
 const SEED = Number(process.env.ATSQL_SEED ?? 1);
-const STATEMENTS = Number(process.env.ATSQL_RUNS ?? 4000);
+const STATEMENTS = 4000 * Number(process.env.ATSQL_RUNS ?? 1);
 
 test('generated statements print back to the same tree, with the same grouping of operators', () => {
   const random = seeded(SEED);
