@@ -33,6 +33,13 @@ export interface Attribute extends Field {
   readonly notNull: boolean;
   /** The quoted, qualified name of a collation other than the type's own. */
   readonly collation?: string;
+  /** As SQL: its own, its domain's, or its identity's next value. */
+  readonly default?: string;
+  readonly identity?: 'always' | 'by default';
+  /** A generated column's expression, as SQL. */
+  readonly generated?: string;
+  /** Whether it is by itself a unique key. */
+  readonly unique?: boolean;
 }
 
 export interface Relation {
@@ -45,9 +52,25 @@ export interface Relation {
   /** Empty without a primary key. */
   readonly primaryKey: readonly string[];
   readonly rowSecurity: boolean;
+  /** Whether it has, or once had, partitions or inheritance children. */
+  readonly hasChildren?: boolean;
+  /** Whether it has a BEFORE ROW trigger, which can skip a row. */
+  readonly hasBeforeTriggers?: boolean;
   readonly view?: View;
   readonly validTime?: DeclaredValidTime;
   readonly transactionTime?: History;
+  readonly sequencedKeys?: readonly SequencedKey[];
+}
+
+/** Columns that no two rows share at any instant. */
+export interface SequencedKey {
+  readonly name: string;
+  readonly columns: readonly string[];
+  readonly primary?: boolean;
+  readonly deferrable?: boolean;
+  readonly nullsNotDistinct?: boolean;
+  /** The period to which it is limited, as the text of a range. */
+  readonly during?: string;
 }
 
 export interface View {

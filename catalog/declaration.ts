@@ -32,7 +32,7 @@ export const MARK_OPTION = 'n_distinct_inherited';
 /** For the first period column and the second. */
 export const MARKS = ['e+0', 'e-0'] as const;
 
-const RANGE_BOUNDS: Readonly<Record<string, TimeType>> = {
+export const RANGE_BOUNDS: Readonly<Record<string, TimeType>> = {
   daterange: 'date',
   tsrange: 'timestamp',
   tstzrange: 'timestamptz',

@@ -3,6 +3,8 @@ SELECT c.oid::pg_catalog.int8 AS oid,
   c.relname AS name,
   c.relkind AS kind,
   c.relrowsecurity AS "rowSecurity",
+  c.relhassubclass AS "hasChildren",
+  EXISTS (SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND tgtype & 3 = 3) AS "hasBeforeTriggers",
   pg_catalog.pg_has_role(c.relowner, 'USAGE') AS owned,
   ARRAY(
     SELECT a.attname
@@ -19,6 +21,21 @@ SELECT c.oid::pg_catalog.int8 AS oid,
       'notNull', a.attnotnull,
       'collation', NULLIF(a.attcollation, (SELECT typcollation FROM pg_catalog.pg_type WHERE oid = a.atttypid))
         ::pg_catalog.regcollation,
+      'identity', a.attidentity,
+      'generated', a.attgenerated <> '',
+      'expression', CASE
+        WHEN a.atthasdef THEN (
+          SELECT pg_catalog.pg_get_expr(adbin, adrelid) FROM pg_catalog.pg_attrdef
+          WHERE adrelid = c.oid AND adnum = a.attnum)
+        WHEN a.attidentity <> '' THEN (
+          SELECT pg_catalog.format('nextval(%L)', objid::pg_catalog.regclass) FROM pg_catalog.pg_depend
+          WHERE refclassid = c.tableoid AND refobjid = c.oid AND refobjsubid = a.attnum AND deptype = 'i'
+            AND classid = c.tableoid)
+        ELSE (SELECT pg_catalog.pg_get_expr(typdefaultbin, 0) FROM pg_catalog.pg_type WHERE oid = a.atttypid)
+      END,
+      'unique', EXISTS (
+        SELECT FROM pg_catalog.pg_index
+        WHERE indrelid = c.oid AND indisunique AND indnkeyatts = 1 AND indkey[0] = a.attnum AND indpred IS NULL),
       'options', a.attoptions)
     FROM pg_catalog.pg_attribute a
     WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped
@@ -26,6 +43,7 @@ SELECT c.oid::pg_catalog.int8 AS oid,
   ) AS columns,
   CASE WHEN c.relkind = 'v' THEN pg_catalog.json_build_object(
     'definition', pg_catalog.pg_get_viewdef(c.oid),
+    'mine', pg_catalog.pg_get_userbyid(c.relowner) = current_user,
     'readable', pg_catalog.has_table_privilege(c.oid, 'SELECT'),
     'readsAsAnother', pg_catalog.pg_get_userbyid(c.relowner) <> current_user AND NOT EXISTS (
       SELECT FROM pg_catalog.pg_options_to_table(c.reloptions)
@@ -35,6 +53,32 @@ SELECT c.oid::pg_catalog.int8 AS oid,
   -- See schema/003-history-layout.sql.
   (SELECT store.nspname FROM pg_catalog.pg_statistic_ext JOIN pg_catalog.pg_namespace store ON store.oid = stxnamespace
    WHERE stxrelid = c.oid AND stxname = 'anchor' AND store.nspname ~ '^atsql_history_[0-9]+$' LIMIT 1) AS store,
+  -- See constraints.ts. The keys without a rule are PostgreSQL's own, WITHOUT OVERLAPS.
+  ARRAY(
+    SELECT pg_catalog.json_build_object(
+      'name', k.conname, 'primary', k.contype = 'p', 'deferrable', k.condeferrable,
+      'rule', pg_catalog.encode(t.tgargs, 'escape'),
+      'columns', ARRAY(
+        SELECT a.attname FROM (
+          SELECT c.oid, number, place::pg_catalog.text::pg_catalog.name
+          FROM pg_catalog.unnest(k.conkey) WITH ORDINALITY AS listed (number, place)
+          UNION ALL
+          SELECT d.refobjid, d.refobjsubid, s.stxname
+          FROM pg_catalog.pg_statistic_ext s
+          JOIN pg_catalog.pg_depend d ON d.classid = s.tableoid AND d.objid = s.oid
+          WHERE s.stxnamespace = p.pronamespace AND pg_catalog.starts_with(s.stxname, 'own_key_')
+        ) AS part (relation, number, place)
+        JOIN pg_catalog.pg_attribute a ON a.attrelid = part.relation AND a.attnum = part.number
+        ORDER BY pg_catalog.length(part.place), part.place))
+    FROM pg_catalog.pg_constraint k
+    LEFT JOIN pg_catalog.pg_trigger t ON k.contype = 't' AND t.tgconstraint = k.oid
+    LEFT JOIN pg_catalog.pg_proc p ON p.oid = t.tgfoid
+    WHERE k.conrelid = c.oid AND CASE
+      WHEN k.contype = 't' THEN p.pronamespace::pg_catalog.regnamespace::pg_catalog.text ~ '^"?atsql_constraint_'
+      ELSE k.contype IN ('p', 'u') AND (SELECT indisexclusion FROM pg_catalog.pg_index WHERE indexrelid = k.conindid)
+    END
+    ORDER BY k.conname
+  ) AS keys,
   -- See declaration.ts.
   (SELECT pg_catalog.json_build_object('carrier', carrier, 'text', label) FROM (
     SELECT tgname, pg_catalog.encode(tgargs, 'escape')

@@ -1,5 +1,6 @@
 import { parseQuery, type Query, SqlError } from '../grammar/index.ts';
 import type { Attribute, Relation } from './catalog.ts';
+import { impliedValidTime, sequencedKeys } from './constraints.ts';
 import { declaredValidTime } from './declaration.ts';
 import type { History } from './history.ts';
 import type { RelationRow } from './rows.ts';
@@ -34,11 +35,14 @@ export function toRelation(
   const kind = KINDS[row.kind];
   if (!kind) return undefined;
   const columns = row.columns.map(
-    ({ name, type, sql, notNull, collation }): Attribute => ({
+    ({ name, type, sql, notNull, collation, identity, generated, expression, unique }): Attribute => ({
       name,
       type: typeOf(type, sql),
       notNull,
       ...(collation && { collation }),
+      ...(identity && { identity: identity === 'a' ? 'always' : 'by default' }),
+      ...(expression && (generated ? { generated: expression } : { default: expression })),
+      ...(unique && { unique }),
     }),
   );
   let declaredOn: RelationRow | undefined = row;
@@ -46,6 +50,8 @@ export function toRelation(
   const { oid, schema, name, primaryKey, rowSecurity, owned, view } = row;
   return {
     ...{ oid, schema, name, kind, columns, primaryKey, rowSecurity, row, owned, declaredOn },
+    hasChildren: row.hasChildren,
+    hasBeforeTriggers: row.hasBeforeTriggers,
     ...(transactionTime && { transactionTime }),
     ...(view && {
       view: {
@@ -58,7 +64,10 @@ export function toRelation(
     }),
     // A broken declaration fails only the statements that need it.
     get validTime() {
-      return declaredOn && declaredValidTime(declaredOn, columns);
+      return declaredOn ? declaredValidTime(declaredOn, columns) : impliedValidTime(row, columns);
+    },
+    get sequencedKeys() {
+      return sequencedKeys(row, this.validTime);
     },
   };
 }

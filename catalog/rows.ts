@@ -11,12 +11,33 @@ const relation = z.object({
   name: z.string(),
   kind: z.string(),
   rowSecurity: z.boolean(),
+  hasChildren: z.boolean(),
+  hasBeforeTriggers: z.boolean(),
   owned: z.boolean(),
   primaryKey: z.array(z.string()),
-  columns: z.array(
-    field.extend({ notNull: z.boolean(), collation: z.string().nullable(), options: z.array(z.string()).nullable() }),
+  keys: z.array(
+    z.object({
+      name: z.string(),
+      primary: z.boolean(),
+      deferrable: z.boolean(),
+      columns: z.array(z.string()),
+      rule: z.string().nullable(),
+    }),
   ),
-  view: z.object({ definition: z.string(), readable: z.boolean(), readsAsAnother: z.boolean() }).nullable(),
+  columns: z.array(
+    field.extend({
+      notNull: z.boolean(),
+      identity: z.enum(['', 'a', 'd']),
+      generated: z.boolean(),
+      expression: z.string().nullable(),
+      unique: z.boolean(),
+      collation: z.string().nullable(),
+      options: z.array(z.string()).nullable(),
+    }),
+  ),
+  view: z
+    .object({ definition: z.string(), mine: z.boolean(), readable: z.boolean(), readsAsAnother: z.boolean() })
+    .nullable(),
   parent: z.number().nullable(),
   store: z.string().nullable(),
   label: z.object({ carrier: z.string(), text: z.string().nullable() }).nullable(),
