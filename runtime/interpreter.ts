@@ -16,13 +16,14 @@ import { checkAllowedAsOf, dependsOnAsOf, mentionsAsOf } from './as-of.ts';
 import { asStatement, located } from './errors.ts';
 import { follow, mayFollow, mayNeedFollowing } from './following.ts';
 import { isFresh } from './guard.ts';
-import type { Plan, Rewrite, Untouched } from './plan.ts';
+import type { Caller, Plan, Procedure, Rewrite, Untouched } from './plan.ts';
 import { PreparedStatements } from './prepared-statements.ts';
 import { operationProcedure, procedure } from './procedures.ts';
 import { anyRivalExists } from './rivals.ts';
-import { runScript } from './script.ts';
+import { runScript, runStatement } from './script.ts';
 import { translateStatement } from './translate-statement.ts';
 import type { Translated, TranslationCache } from './translation-cache.ts';
+import { writeProcedure } from './write.ts';
 
 export interface ConnectionFacts {
   /** The options that the connection started with, such as `-c atsql.as_of=2024-01-01`. */
@@ -73,9 +74,10 @@ export class Interpreter {
     return scan(text, this.#lexical).some((scanned) => scanned.mayBeTemporal || mayFollow(text, scanned));
   }
 
-  /** An earlier translation, which may be stale: send its guard in front of it. */
-  cached(text: string): Rewrite | undefined {
-    return this.#cache.get(this.#context ?? this.#cache.latestContext, this.#key(text))?.rewrite;
+  /** An earlier translation, which may be stale: send its guard in front of it. A procedure does that itself. */
+  cached(text: string): Rewrite | Procedure | undefined {
+    const known = this.#cache.get(this.#context ?? this.#cache.latestContext, this.#key(text));
+    return known && this.#planOf(text, known);
   }
 
   /** What to do with the text now. A rewrite that is planned in a transaction block needs no guard in that block. */
@@ -174,17 +176,23 @@ export class Interpreter {
     return asOf ?? undefined;
   }
 
+  #planOf(text: string, { rewrite, write }: Translated): Rewrite | Procedure {
+    if (!write) return rewrite;
+    const runAfresh = (caller: Caller): Promise<string> => runStatement(text, caller, () => this.plan(text, caller));
+    return writeProcedure(text, write, rewrite.guard, runAfresh);
+  }
+
   async #translate(text: string, statement: Statement, asOf: string | undefined, session: Session): Promise<Plan> {
     const context = this.#context ?? '';
     const known = this.#cache.get(context, this.#key(text));
-    if (known && (await isFresh(known.fingerprint, session))) return known.rewrite;
+    if (known && (await isFresh(known.fingerprint, session))) return this.#planOf(text, known);
 
     const [translated, translation] = await translateStatement(statement, session, optionsFor(text, asOf));
     const operation = deriveValidTime(statement, { kind: 'user', ...translation }, translation.validTimeColumn);
     if (operation) return operationProcedure(text, operation, translation);
     if (statement.kind !== 'prepare') {
       this.#cache.set(context, this.#key(text), translated);
-      return translated.rewrite;
+      return this.#planOf(text, translated);
     }
 
     const translateAgain = async (later: Session): Promise<Translated> =>

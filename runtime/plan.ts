@@ -1,4 +1,4 @@
-import type { Session } from '../catalog/session.ts';
+import type { Row, Session } from '../catalog/session.ts';
 import type { Notice } from '../grammar/index.ts';
 import type { Operation } from '../migrations/operation.ts';
 
@@ -33,6 +33,8 @@ export interface Procedure {
   mapError?(error: ErrorFields): ErrorFields;
   /** Whether the text has several statements, which only the simple protocol allows. */
   readonly several?: boolean;
+  /** What `atsql translate` shows, if not `describe`. */
+  readonly shown?: string;
   /** The schema change that it makes, for `atsql translate` to show. */
   readonly operation?: Operation;
   /**
@@ -49,6 +51,8 @@ export interface Caller extends Session {
    * Its command tag (the result) and its error (a rejection) do not.
    */
   relay(sql: string): Promise<string>;
+  /** The same, but the rows come back as text and the client sees only the notices. */
+  evaluate(sql: string): Promise<readonly Row[]>;
   /** Ends the result of a statement that is not the last of its text. */
   complete(tag: string): void;
 }

@@ -45,7 +45,7 @@ async function show(text: string, plan: Plan, session: Session, rehearse: boolea
   try {
     if (plan.kind === 'procedure' && plan.operation) return await showOperation(plan.operation, session, rehearse);
     if (plan.kind === 'rewrite') for (const warning of plan.warnings) session.notify(warning);
-    const sql = plan.kind === 'untouched' ? text : plan.kind === 'rewrite' ? plan.sql : plan.describe;
+    const sql = plan.kind === 'untouched' ? text : plan.kind === 'rewrite' ? plan.sql : (plan.shown ?? plan.describe);
     if (rehearse) await session.query(withoutData(sql));
     return [sql];
   } catch (error) {

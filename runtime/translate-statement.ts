@@ -20,9 +20,10 @@ export async function translateStatement(
   const translation = { ...translated, warnings: await audible(session, translated.warnings) };
   const { sql, warnings } = translation;
   const { fingerprint } = catalog;
+  const write = translation.writes.length > 0 ? translation : undefined;
   const mapError = errorMapper(options.source, translation);
   return [
-    { rewrite: { kind: 'rewrite', sql, warnings, guard: guardFor(fingerprint), mapError }, fingerprint },
+    { rewrite: { kind: 'rewrite', sql, warnings, guard: guardFor(fingerprint), mapError }, fingerprint, write },
     translation,
   ];
 }

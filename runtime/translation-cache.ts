@@ -1,10 +1,13 @@
 import { LRUCache } from 'lru-cache';
 import type { Fingerprint } from '../catalog/read-catalog.ts';
+import type { Translation } from '../translator/translation.ts';
 import type { Rewrite } from './plan.ts';
 
 export interface Translated {
   readonly rewrite: Rewrite;
   readonly fingerprint: Fingerprint;
+  /** Set if it writes over valid time, and so must run as a procedure. */
+  readonly write?: Translation | undefined;
 }
 
 /** Roughly what an entry holds for each character of its text and SQL, its map of positions included. */
@@ -57,5 +60,5 @@ export class TranslationCache {
 }
 
 function lengthOf(entry: Translated | 'plain'): number {
-  return entry === 'plain' ? 0 : entry.rewrite.sql.length + entry.rewrite.guard.length;
+  return entry === 'plain' ? 0 : entry.rewrite.sql.length * (entry.write ? 2 : 1) + entry.rewrite.guard.length;
 }

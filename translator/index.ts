@@ -5,31 +5,38 @@ import {
   type Query,
   quoteDotted,
   type Select,
-  SqlError,
   type Statement,
   withinStack,
 } from '../grammar/index.ts';
 import { text } from './algebra/scalar.ts';
 import { castTo } from './algebra/types.ts';
-import { CURRENT, type Mode, PLAIN } from './bind/modes.ts';
-import { bindModification } from './bind/modification.ts';
+import { type Mode, PLAIN } from './bind/modes.ts';
+import { type BoundWrite, bindModification } from './bind/modification.ts';
 import { bindQuery, projectionOf, readQuery } from './bind/query.ts';
 import { Statement as Gathered, type Scope } from './bind/scope.ts';
 import { type Doc, emit, origin, render } from './emit/index.ts';
 import { unsupported } from './errors.ts';
 import { refineHistories } from './history/refine.ts';
 import type { TranslateOptions, Translation } from './translation.ts';
+import { translateCopyFrom } from './write/copy.ts';
 
 /** One temporal statement as one plain one: bind names into a plan, sequence it where a modifier says so, and print. */
 export function translate(statement: Statement, catalog: Catalog, { source, asOf }: TranslateOptions): Translation {
-  const gathered = new Gathered(catalog, source);
+  const gathered = new Gathered(catalog, source, statement.kind === 'createView' && !statement.materialized);
   const at = { start: statement.span.start, end: statement.span.start };
   const instant = asOf === undefined ? undefined : castTo('timestamptz', text(asOf));
   const past: Mode | undefined = instant && { kind: 'as of', instant, written: 'as a setting', met: new Set(), at };
-  const modes = { ...PLAIN, transactiontime: past ?? CURRENT };
+  const modes = { ...PLAIN, transactiontime: past ?? PLAIN.transactiontime };
   return withinStack(() => {
-    const { doc, validTimeColumn } = translateStatement(statement, { statement: gathered, modes });
-    return { ...render(doc), warnings: gathered.warnings, validTimeColumn };
+    const { doc, validTimeColumn, command, describe } = translateStatement(statement, { statement: gathered, modes });
+    return {
+      ...render(doc),
+      warnings: gathered.warnings,
+      validTimeColumn,
+      writes: gathered.writes,
+      command,
+      describe: describe ? render(describe) : undefined,
+    };
   });
 }
 
@@ -38,6 +45,8 @@ interface Translated {
   /** The position of the result's valid time among its columns. */
   readonly validTimePosition?: number;
   readonly validTimeColumn?: string;
+  readonly command?: string;
+  readonly describe?: Doc;
 }
 
 function translateStatement(statement: Statement, scope: Scope): Translated {
@@ -63,6 +72,9 @@ function translateStatement(statement: Statement, scope: Scope): Translated {
       }
       const { head, tail } = statement;
       const { doc, validTimePosition, validTimeColumn } = translateStatement(statement.statement, scope);
+      if (statement.kind === 'prepare' && scope.statement.writes.length > 0) {
+        throw unsupported('PREPARE of this write over valid time', head.span, "Use your driver's prepared statements.");
+      }
       const isCreated = 'columns' in statement && validTimePosition !== undefined;
       return {
         doc: [origin(head.span, head.text), '\n', doc, tail ? ['\n', origin(tail.span, tail.text)] : ''],
@@ -79,14 +91,19 @@ function translateStatement(statement: Statement, scope: Scope): Translated {
 }
 
 function translateQuery(statement: Query | Modification, scope: Scope): Translated {
-  const bound =
+  const bound: BoundWrite =
     statement.kind === 'query'
       ? bindQuery(statement, scope, { outermost: true, keepUntyped: true })
-      : bindModification(statement, scope);
+      : bindModification(statement, scope, true);
   const rows = readQuery(bound, { ...scope, modes: PLAIN });
   const names = rows.columns.map(({ name }) => name);
   const plan = refineHistories(rows.plan, scope.statement.showsWholePeriods);
   const doc = emit(projectionOf({ ...rows, plan }), names, scope.statement.parameters);
+  if (bound.standsFor) {
+    const { command, withoutResult } = bound.standsFor;
+    const describe = withoutResult && emit({ plan: withoutResult, columns: [] }, [], scope.statement.parameters);
+    return { doc, command, describe };
+  }
   const validTimePosition =
     bound.periods[0]?.axis === 'validtime' && bound.periods[0].stored ? bound.columns.length : undefined;
 
@@ -109,12 +126,7 @@ function firstSelect({ body }: Query): Select | undefined {
 /** `COPY t TO` is `COPY (SELECT … FROM t) TO`. */
 function translateCopy(node: CopyTable, scope: Scope): Translated {
   const { span, modifier } = node;
-  if (node.direction === 'FROM') {
-    if (scope.modes.transactiontime.kind !== 'current') {
-      throw new SqlError('25006', 'cannot execute COPY FROM while atsql.as_of is set', { at: span });
-    }
-    throw unsupported('COPY FROM with a temporal modifier', modifier?.span);
-  }
+  if (node.direction === 'FROM') return { doc: translateCopyFrom(node, scope) };
   const list =
     node.columns.length > 0
       ? node.columns.map((name) => ({ kind: 'column', name: [name], span }) as const)

@@ -1,4 +1,4 @@
-import type { Notice } from '../grammar/index.ts';
+import type { Notice, SqlError } from '../grammar/index.ts';
 
 export interface TranslateOptions {
   /** The text that the statement's spans point into. */
@@ -13,6 +13,29 @@ export interface Translation {
   readonly warnings: readonly Notice[];
   /** The range column that holds valid time, when the statement creates a view or table from a sequenced query. */
   readonly validTimeColumn?: string;
+  /** Its writes over valid time that cannot simply be sent. */
+  readonly writes: readonly WriteFacts[];
+  /** The command that it stands for, if that is not its own. Each row that it returns is then one that it affected. */
+  readonly command?: string;
+  /** Set if it returns just the count, which the client is not to see: SQL with its parameters and no result. */
+  readonly describe?: Pick<Translation, 'sql' | 'sourceOffset'>;
   /** Where in the source an offset into `sql` came from. Both count UTF-16 units from 0. */
   sourceOffset(offset: number): number | undefined;
+}
+
+/** What the runtime must know to run a write over valid time. */
+export interface WriteFacts {
+  /** Statements to run around it, in the same transaction. */
+  readonly before?: readonly string[];
+  readonly after?: readonly string[];
+  /** The errors that it can signal. */
+  readonly failures?: readonly SqlError[];
+  /** Set if it splits rows: the keys that a split cannot violate. */
+  readonly sequencedKeys?: readonly string[];
+  /** The keys that a concurrent insert can make it violate, although it looked for their rows first. */
+  readonly contendedKeys?: readonly string[];
+  /** Whether nothing else can. */
+  readonly isUpsert?: boolean;
+  /** Whether row security may keep it from locking rows that it can read. */
+  readonly rowSecurity?: boolean;
 }

@@ -56,6 +56,11 @@ export class ClientSession implements Session {
       query: (text, values) => this.query(text, values),
       notify: (notice) => this.notify(notice),
       relay: (text) => this.run(new Exchange({ text, values: query.values, audience: query })),
+      evaluate: async (text) => {
+        const exchange = new Exchange({ text, values: query.values });
+        await this.run(exchange);
+        return exchange.textRows;
+      },
       complete: (tag) => query.handleCommandComplete({ text: tag }, this.#client.connection),
     };
   }

@@ -91,6 +91,8 @@ export interface Join {
   readonly right: Plan;
   /** Absent from a cross join. */
   readonly condition?: Scalar;
+  /** The left side may be a few rows and the right a large table, which a rewrite must then not read in full. */
+  readonly looksUp?: boolean;
 }
 
 export interface Aggregate {
@@ -224,7 +226,7 @@ export interface Lock {
 export interface Modification {
   readonly kind: 'modification';
   /** The names under which the statement sees its target's rows, such as its alias and `excluded`. */
-  readonly targets: readonly Pick<Source, 'alias' | 'columns' | 'row'>[];
+  readonly targets: readonly (Pick<Source, 'alias' | 'columns' | 'row'> & { readonly computed?: readonly Binding[] })[];
   /** The FROM or USING clause, printed in place of `{ clause: 'from' }`. */
   readonly from?: Plan;
   /** The query of an INSERT, printed in place of `{ clause: 'query' }`. */

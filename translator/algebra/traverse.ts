@@ -137,6 +137,7 @@ function columnsMadeBy(plan: Plan): readonly Column[] {
     case 'modification':
       return [
         ...plan.targets.flatMap(({ columns, row }) => (row ? [...columns, row] : columns)),
+        ...plan.targets.flatMap(({ computed = [] }) => computed.map(({ column }) => column)),
         ...plan.returning.map(({ column }) => column),
       ];
     default:

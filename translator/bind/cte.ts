@@ -67,7 +67,7 @@ export function bindWith(node: With | undefined, outer: Scope): { scope: Scope; 
         );
       };
       const bound = bindCte(cte, scope, node.recursive);
-      definitions.push(bound.definition);
+      definitions.push(...(cte.statement.kind === 'query' ? [bound.definition] : flattened(bound.definition)));
       entry = bound.entry;
       return entry;
     };
@@ -82,6 +82,18 @@ export function bindWith(node: With | undefined, outer: Scope): { scope: Scope; 
   });
   for (const { cte, bound } of pending) entries.set(cte.name, bound());
   return { scope, around: (input) => ({ kind: 'with', input, definitions }) };
+}
+
+/** PostgreSQL takes a data-modifying CTE at the top level only, so those that a write is made of go beside it. */
+function flattened(definition: Definition): Definition[] {
+  const lifted: Definition[] = [];
+  const strip = (plan: Plan): Plan => {
+    if (plan.kind === 'with') lifted.push(...plan.definitions);
+    if (plan.kind === 'with') return strip(plan.input);
+    return plan.kind === 'extend' ? { ...plan, input: strip(plan.input) } : plan;
+  };
+  const plan = strip(definition.plan);
+  return [...lifted, { ...definition, plan }];
 }
 
 /** A CTE that varies is sequenced by itself and computed once, and is a temporal table to whatever reads it. */

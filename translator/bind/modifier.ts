@@ -33,7 +33,7 @@ export class BoundModifier {
   private readonly samples = new Map<Axis, { instant: Column; period: AskedPeriod; step: Scalar }>();
 
   constructor(
-    private readonly query: Query,
+    private readonly query: Pick<Query, 'modifier' | 'coalescing' | 'span'>,
     private readonly outer: Scope,
   ) {
     const { modifier } = query;

@@ -1,6 +1,7 @@
 import type { Catalog, Relation } from '../../catalog/catalog.ts';
 import { type Axis, type Notice, type Query, type Span, SqlError } from '../../grammar/index.ts';
 import { Names } from '../lists.ts';
+import type { WriteFacts } from '../translation.ts';
 import type { Calls } from './calls.ts';
 import type { CteScope } from './cte.ts';
 import type { Modes } from './modes.ts';
@@ -11,6 +12,7 @@ export class Statement {
   readonly warnings: Notice[] = [];
   readonly parameters = new Set<number>();
   readonly cteNames = new Names();
+  readonly writes: WriteFacts[] = [];
   /** A scalar subquery's column takes the name of the subquery's own. */
   readonly firstColumnNames = new WeakMap<Query, string>();
   /** The first call of a name that no function has. The server will report it, unless we fail first because of it. */
@@ -21,6 +23,7 @@ export class Statement {
   constructor(
     readonly catalog: Catalog,
     readonly source: string,
+    readonly definesView = false,
   ) {}
 
   warn(message: string, detail?: string, hint?: string): void {

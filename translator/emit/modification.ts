@@ -39,6 +39,9 @@ function statement(
     for (const [column, value] of block.columns) columns.set(column, value);
   }
   const printer = outer.seeing(columns);
+  for (const { column, value } of plan.targets.flatMap(({ computed = [] }) => computed)) {
+    columns.set(column, printer.print(value));
+  }
   const text = plan.parts.map((part): Doc => {
     if (typeof part === 'string') return part;
     if ('kind' in part) return printer.doc(part);

@@ -61,7 +61,7 @@ export function sequenceJoin(plan: Join, pass: Sequencer): Timeline {
   if (!pulled) return lateralJoin(type, settle(rows), filterAll(right, steady), pass);
   const matching = { plan: pulled.plan, conditions: [...pulled.conditions, ...steady] };
   if (type === 'inner') return innerJoin(rows, matching, pass);
-  const keyed = byKeys(matching);
+  const keyed = !plan.looksUp && byKeys(matching);
   return keyed ? leftJoinByKeys(settle(rows), keyed, pass) : leftJoin(settle(rows), matching, pass);
 }
 

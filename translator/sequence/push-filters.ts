@@ -49,7 +49,7 @@ export function pushFilters(root: Plan, pass: Sequencer): Plan {
   }
 
   // WHERE may move into a side that is never null-extended, and ON into a side that is never preserved.
-  function pushIntoJoin({ type, left, right, condition }: Join, where: readonly Scalar[]): Plan {
+  function pushIntoJoin({ type, left, right, condition, looksUp }: Join, where: readonly Scalar[]): Plan {
     const [leftColumns, rightColumns] = [columnsOf(left), columnsOf(right)];
     const split = (all: readonly Scalar[], intoLeft: boolean, intoRight: boolean): Record<Side, Scalar[]> => {
       const sides: Record<Side, Scalar[]> = { left: [], right: [], neither: [] };
@@ -69,6 +69,7 @@ export function pushFilters(root: Plan, pass: Sequencer): Plan {
       left: push(left, [...on.left, ...above.left]),
       right: push(right, [...on.right, ...above.right]),
       condition: condition && allOf(on.neither),
+      looksUp,
     };
     return filterAll(joined, above.neither);
   }

@@ -71,14 +71,9 @@ export class SubqueryLifter {
       this.input = join('left', this.input, extend(plan, [found]), TRUE);
       return onlyIf(found.column, value);
     }
-    // Reading the value once for each row found gives NULL for none, and PostgreSQL's own error for several.
-    const rows = binding('rows_found', sql`count(*)`);
-    const nth = binding('nth', sql`row_number()`);
-    const counted = window(plan, { partition: [], order: [], calls: [rows, nth] });
-    this.input = join('left', this.input, filter(counted, sql`${nth.column} = 1`), TRUE);
-    const copy = column('copy');
-    const copies = values('copies', [copy], [[integer(1)], [integer(2)]]);
-    return scalarSubquery(filter(copies, sql`${copy} <= ${rows.column}`), value);
+    const { counted, single } = atMostOneRow(plan);
+    this.input = join('left', this.input, counted, TRUE);
+    return single(value);
   }
 
   private liftArray(plan: Plan, element: Column): Scalar {
@@ -106,6 +101,23 @@ export class SubqueryLifter {
     );
     return truth;
   }
+}
+
+/**
+ * The plan's first row, for a left join, and how to read a column of it. Reading the value once for each row found
+ * gives NULL for none, and PostgreSQL's own error for several.
+ */
+export function atMostOneRow(plan: Plan): { counted: Plan; single: (value: Column) => Scalar } {
+  const rows = binding('rows_found', sql`count(*)`);
+  const nth = binding('nth', sql`row_number()`);
+  return {
+    counted: filter(window(plan, { partition: [], order: [], calls: [rows, nth] }), sql`${nth.column} = 1`),
+    single(value) {
+      const copy = column('copy');
+      const copies = values('copies', [copy], [[integer(1)], [integer(2)]]);
+      return scalarSubquery(filter(copies, sql`${copy} <= ${rows.column}`), value);
+    },
+  };
 }
 
 /** The operator with no varying subquery left in its own expressions. */

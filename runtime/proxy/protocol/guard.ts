@@ -25,7 +25,8 @@ export async function sendGuardedOrPlan(
   };
 
   await backend.until(() => backend.replies.readiesDue === 0);
-  if (await attempt(interpreter.cached(text))) return undefined;
+  const cached = interpreter.cached(text);
+  if (cached?.kind === 'rewrite' && (await attempt(cached))) return undefined;
   await backend.settle();
   if (backend.replies.skipping) return undefined;
   const plan = await conversation.plan(text);

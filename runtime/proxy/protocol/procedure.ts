@@ -1,6 +1,7 @@
+import type { Row } from '../../../catalog/session.ts';
 import type { Caller, Procedure } from '../../plan.ts';
 import { query } from '../wire/client-messages.ts';
-import { commandComplete, readReport, readTag, toError } from '../wire/server-messages.ts';
+import { commandComplete, readReport, readRow, readTag, toError } from '../wire/server-messages.ts';
 import { Server } from '../wire/types.ts';
 import type { Call } from './backend.ts';
 import type { Conversation } from './conversation.ts';
@@ -30,6 +31,7 @@ export function runProcedure(conversation: Conversation, procedure: Procedure, c
     query: (sql, values) => conversation.query(sql, values),
     notify: (notice) => conversation.notify(notice),
     relay: (sql) => conversation.step(sql, () => relay(conversation, sql, call)),
+    evaluate: (sql) => conversation.step(sql, () => evaluate(conversation, sql, call)),
     complete: (tag) => conversation.frontend.send(commandComplete(tag)),
   };
   conversation.counters.temporalStatements++;
@@ -63,4 +65,17 @@ async function relay({ backend, frontend }: Conversation, sql: string, call?: Po
   if (error) throw error;
   if (takesOver) backend.borrowed = false;
   return tag;
+}
+
+async function evaluate({ backend, frontend }: Conversation, sql: string, call?: Call): Promise<Row[]> {
+  const { encoding } = backend.replies;
+  const rows: Row[] = [];
+  await backend.run(
+    (listener) => backend.sendOwn(sql, listener, call && { ...call, resultFormats: [] }),
+    (reply) => {
+      if (reply[0] === Server.dataRow) rows.push(readRow(reply).map((value) => value && encoding.decode(value)));
+      else if (reply[0] === Server.notice) frontend.pass(reply, withoutPosition);
+    },
+  );
+  return rows;
 }

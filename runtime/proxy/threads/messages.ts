@@ -27,6 +27,7 @@ export type ToThread =
 export type FromThread =
   | { readonly kind: 'query'; readonly sql: string; readonly values: Row | undefined }
   | { readonly kind: 'relay'; readonly sql: string }
+  | { readonly kind: 'evaluate'; readonly sql: string }
   | { readonly kind: 'notify'; readonly notice: Notice }
   | { readonly kind: 'complete'; readonly tag: string }
   | { readonly kind: 'finished'; readonly result: Settled };

@@ -19,6 +19,7 @@ const caller: Caller = {
   },
   query: (sql, values) => ask({ kind: 'query', sql, values }),
   relay: (sql) => ask({ kind: 'relay', sql }),
+  evaluate: (sql) => ask({ kind: 'evaluate', sql }),
   notify: (notice) => tell({ kind: 'notify', notice }),
   complete: (tag) => tell({ kind: 'complete', tag }),
 };

@@ -98,6 +98,7 @@ async function serve(worker: Worker, job: Job, session: Session): Promise<Settle
   for await (const [message] of messages) {
     if (message.kind === 'query') await answer(session.query(message.sql, message.values));
     else if (message.kind === 'relay') await answer(caller.relay(message.sql));
+    else if (message.kind === 'evaluate') await answer(caller.evaluate(message.sql));
     else if (message.kind === 'notify') session.notify(message.notice);
     else if (message.kind === 'complete') caller.complete(message.tag);
     else return message.result;

@@ -1,0 +1,42 @@
+import type { Attribute, DeclaredValidTime, Relation, SequencedKey } from '../../catalog/catalog.ts';
+import type { Plan } from '../algebra/plan.ts';
+import type { Column, Scalar } from '../algebra/scalar.ts';
+
+/** Where a write over valid time goes. */
+export interface WriteTarget {
+  /** The relation as the user named it. The statement can name its columns only. */
+  readonly relation: Relation;
+  /** The table that holds the versions. It has the relation's columns, under the same names, and may have more. */
+  readonly storage: Relation;
+  /** The period's columns in `storage`. */
+  readonly declared: DeclaredValidTime;
+  /** What ON CONFLICT can name. */
+  readonly keys: readonly SequencedKey[];
+  /** A condition that takes locks of the target's own. It is tested once, before any version is locked or written. */
+  claim?(touched: Touched): Scalar;
+  /** Statements without parameters, to run around the write and in the same transaction. */
+  readonly before?: readonly string[];
+  readonly after?: readonly string[];
+}
+
+/** The stored versions that a write is about to split, change or remove. */
+export interface Touched {
+  readonly plan: Plan;
+  column(name: string): Column;
+}
+
+/** Undefined if the relation has no valid time. */
+export function writeTargetOf(relation: Relation): WriteTarget | undefined {
+  const declared = relation.validTime;
+  return declared && { relation, storage: relation, declared, keys: relation.sequencedKeys ?? [] };
+}
+
+export function periodColumnsOf({ declared }: WriteTarget): Set<string> {
+  return new Set(declared.kind === 'range' ? [declared.column] : [declared.from, declared.to]);
+}
+
+export function storedAttribute({ storage }: WriteTarget, name: string): Attribute {
+  const attribute = storage.columns.find((one) => one.name === name);
+  if (!attribute) throw new Error(`${storage.name} has no column ${name}`);
+  return attribute;
+}

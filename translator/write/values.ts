@@ -1,0 +1,140 @@
+import type { Attribute } from '../../catalog/catalog.ts';
+import { type Assignment, type Expression, type Insert, SqlError, type TargetColumn } from '../../grammar/index.ts';
+import type { Plan } from '../algebra/plan.ts';
+import { type Scalar, sql, template } from '../algebra/scalar.ts';
+import { typed } from '../algebra/types.ts';
+import { bindExpression, expandStar, unparenthesized } from '../bind/expression.ts';
+import { attributeType } from '../bind/infer.ts';
+import { bindSubquery } from '../bind/query.ts';
+import { errorAt, type Scope } from '../bind/scope.ts';
+import { unsupported } from '../errors.ts';
+import { zip } from '../lists.ts';
+import { atMostOneRow } from '../sequence/subquery.ts';
+import { periodColumnsOf, storedAttribute, type WriteTarget } from './target.ts';
+import type { Action, NewValue } from './write.ts';
+
+/** A value that has no column yet. */
+export type Given = Omit<NewValue, 'attribute'> & { readonly isRow?: boolean };
+
+/** The items of a row of VALUES, or of `SET (a, b) = (…)`. */
+export function bindGiven(items: readonly Expression[], scope: Scope): Given[] {
+  return items.flatMap(
+    (item): Given | Given[] =>
+      expandStar(item, scope)?.map(({ value }) => ({ value, at: item.span })) ?? bindOne(item, scope),
+  );
+}
+
+function bindOne(node: Expression, scope: Scope): Given {
+  const { kind } = unparenthesized(node);
+  return { value: kind === 'default' ? undefined : bindExpression(node, scope), at: node.span, isRow: kind === 'row' };
+}
+
+export function bindAssignments(assignments: readonly Assignment[], target: WriteTarget, scope: Scope): Action {
+  const bound = assignments.map((assignment) => ({ assignment, ...bindAssigned(assignment, scope) }));
+  const pairs = bound.flatMap(({ assignment: { columns, value }, given }) => {
+    if (given.length === columns.length) return zip(columns, given);
+    throw errorAt(value, scope, '42601', 'number of columns does not match number of values');
+  });
+  const values = pairs.map(([column, given]) => newValue(writable(column, target, scope), given));
+  const twice = secondMention(pairs.map(([column]) => column));
+  if (twice) throw errorAt(twice, scope, '42601', `multiple assignments to same column "${twice.name}"`);
+  return { kind: 'update', values, lookups: bound.flatMap(({ lookup }) => lookup ?? []) };
+}
+
+function bindAssigned({ multiple, value }: Assignment, scope: Scope): { given: Given[]; lookup?: Plan } {
+  const at = value.span;
+  const inner = unparenthesized(value);
+  if (!multiple) return { given: [bindOne(value, scope)] };
+  if (inner.kind === 'row') return { given: bindGiven(inner.items, scope) };
+  if (inner.kind !== 'subquery' || inner.form !== 'scalar') {
+    const message = 'source for a multiple-column UPDATE item must be a sub-SELECT or ROW() expression';
+    throw errorAt(value, scope, '0A000', message);
+  }
+  // The subquery is joined, so that all the columns come from one row of it.
+  const { plan, columns } = bindSubquery(inner.query, scope);
+  const { counted, single } = atMostOneRow(plan);
+  return { given: columns.map((one) => ({ value: single(one), at })), lookup: counted };
+}
+
+/** Pairs the values of an INSERT with its columns, which by default leave out the period's. */
+export function insertedValues(
+  { columns, overriding }: Pick<Insert, 'columns' | 'overriding'>,
+  given: readonly Given[],
+  target: WriteTarget,
+  scope: Scope,
+): NewValue[] {
+  const periodColumns = periodColumnsOf(target);
+  const attributes =
+    columns.length > 0
+      ? columns.map((column) => writable(column, target, scope))
+      : target.relation.columns
+          .filter(({ name }) => !periodColumns.has(name))
+          .map(({ name }) => storedAttribute(target, name));
+  const twice = secondMention(columns);
+  if (twice) throw errorAt(twice, scope, '42701', `column "${twice.name}" specified more than once`);
+  const surplus = given[attributes.length];
+  if (surplus) {
+    const hint =
+      columns.length === 0 && target.storage === target.relation ? 'Leave out the columns of the period.' : undefined;
+    throw new SqlError('42601', 'INSERT has more expressions than target columns', { at: surplus.at, hint });
+  }
+  const unmet = columns[given.length];
+  if (unmet) throw errorAt(unmet, scope, '42601', 'INSERT has more target columns than expressions');
+
+  return zip(attributes, given).map(([attribute, one]) => {
+    if (attribute.identity && overriding === 'USER') return { attribute, at: one.at };
+    if (one.value && attribute.identity === 'always' && !overriding) {
+      throw new SqlError('428C9', `cannot insert a non-DEFAULT value into column "${attribute.name}"`, {
+        detail: `Column "${attribute.name}" is an identity column defined as GENERATED ALWAYS.`,
+        hint: 'Use OVERRIDING SYSTEM VALUE to override.',
+        at: one.at,
+      });
+    }
+    return newValue(attribute, one);
+  });
+}
+
+/** An anonymous row can take its column's type only where it is written. */
+function newValue(attribute: Attribute, { value, at, isRow }: Given): NewValue {
+  return { attribute, at, value: value && isRow ? asStored(value, attribute) : value };
+}
+
+function writable(column: TargetColumn, target: WriteTarget, scope: Scope): Attribute {
+  const { relation } = target;
+  const { name } = column;
+  if (periodColumnsOf(target).has(name)) {
+    const hint = "The statement's period says when. NONSEQUENCED VALIDTIME writes the period like any column.";
+    throw errorAt(column, scope, '428C9', `cannot assign to period column "${name}" in a sequenced statement`, hint);
+  }
+  if (!relation.columns.some((one) => one.name === name)) {
+    throw errorAt(column, scope, '42703', `column "${name}" of relation "${relation.name}" does not exist`);
+  }
+  if (column.path.length > 0) {
+    throw unsupported(
+      'assigning to a field or element in a sequenced statement',
+      column.span,
+      'Assign the whole column.',
+    );
+  }
+  return storedAttribute(target, name);
+}
+
+function secondMention(columns: readonly TargetColumn[]): TargetColumn | undefined {
+  return columns.find(({ name }, index) => columns.findIndex((one) => one.name === name) < index);
+}
+
+/** A cast to these with a length would cut a value that an assignment rejects. */
+const LENGTH_CHECKED = /^_?(varchar|bpchar|bit|varbit)$/;
+
+/** The value as its column would hold it. */
+export function asStored(value: Scalar, attribute: Attribute): Scalar {
+  const { type, collation } = attribute;
+  const name = LENGTH_CHECKED.test(type.base) ? `pg_catalog.${type.base}` : type.sql;
+  const cast = collation ? sql`${value}::${name} COLLATE ${collation}` : sql`${value}::${name}`;
+  return typed(cast, { ...attributeType(attribute), sql: name });
+}
+
+/** What the server would put in the column, for when the statement must know that before it inserts. */
+export function defaultOf(attribute: Attribute): Scalar {
+  return asStored(template([attribute.default ?? 'NULL'], { volatile: attribute.default !== undefined }), attribute);
+}
