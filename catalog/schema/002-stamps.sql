@@ -36,17 +36,21 @@ CREATE UNLOGGED TABLE atsql.batch (
 
 -- Anyone can change a setting, so this is only where to look first.
 CREATE FUNCTION atsql.last_batch_hint() RETURNS tid STABLE
-RETURN substring(current_setting('atsql.last_batch', true) FROM '^\([0-9]{1,9},[0-9]{1,4}\)$')::tid;
+RETURN CASE
+  WHEN current_setting('atsql.last_batch', true) ~ '^\([0-9]{1,9},[0-9]{1,4}\)$' THEN current_setting('atsql.last_batch', true)::tid
+END;
 
 CREATE FUNCTION atsql.append_batch(store text, stamp timestamptz, places text, awaits_checks boolean, requeues boolean)
-RETURNS void LANGUAGE plpgsql SET enable_seqscan = off SET jit = off AS $$
+RETURNS void LANGUAGE plpgsql SET enable_seqscan = off SET plan_cache_mode = force_generic_plan SET jit = off AS $$
 #variable_conflict use_column
 DECLARE
   tail record;
   place tid := atsql.last_batch_hint();
 BEGIN
-  UPDATE atsql.batch b SET is_last = false WHERE b.ctid = place AND b.xact = pg_current_xact_id() AND b.is_last
-  RETURNING b.ctid AS place, b.transaction_row, b.awaits_checks INTO tail;
+  IF place IS NOT NULL THEN
+    UPDATE atsql.batch b SET is_last = false WHERE b.ctid = place AND b.xact = pg_current_xact_id() AND b.is_last
+    RETURNING b.ctid AS place, b.transaction_row, b.awaits_checks INTO tail;
+  END IF;
   IF NOT FOUND THEN
     INSERT INTO atsql.transaction AS t VALUES (pg_current_xact_id(), now(), now(), '{}', true)
     ON CONFLICT (xact, started) DO UPDATE SET has_batches = true WHERE NOT t.has_batches
@@ -83,7 +87,9 @@ CREATE FUNCTION atsql.note_entries(store text, stamp timestamptz, places text, a
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
   stamp := greatest(now(), least(stamp, clock_timestamp()));
-  IF octet_length(places) > 16 * 1024 * 1024 THEN places := NULL; END IF;
+  IF places IS NOT NULL THEN
+    places := CASE WHEN current_setting('transaction_isolation') = 'serializable' AND octet_length(places) < 2 ^ 24 THEN places END;
+  END IF;
   IF NOT awaits_checks AND coalesce(current_setting('atsql.last_batch', true), '') = '' THEN
     INSERT INTO atsql.transaction VALUES (pg_current_xact_id(), now(), stamp, jsonb_build_object(store, places), false)
     ON CONFLICT DO NOTHING;
@@ -129,43 +135,39 @@ CREATE FUNCTION atsql.seal_batches(last_place tid, earliest_stamp timestamptz) R
 DECLARE
   place tid := last_place;
   batch atsql.batch;
-  batches atsql.batch[];
+  batches atsql.batch[] := '{}';
   final_stamp timestamptz := earliest_stamp;
-  unsealed_stores text[];
+  stores jsonb;
+  finished_store text;
   store text;
   places text;
 BEGIN
   WHILE place IS NOT NULL LOOP
     DELETE FROM atsql.batch b WHERE b.ctid = place RETURNING b.* INTO STRICT batch;
-    batches := array_append(batches, batch);
-    final_stamp := greatest(final_stamp, batch.stamp);
     place := batch.previous;
+    CONTINUE WHEN batch.store IS NULL;
+    final_stamp := greatest(final_stamp, batch.stamp);
+    finished_store := CASE WHEN cardinality(batches) = 0 THEN batch.store ELSE nullif(finished_store, batch.store) END;
+    batches := array_append(batches, batch);
   END LOOP;
-  SELECT greatest(final_stamp, t.stamp) INTO STRICT final_stamp FROM atsql.transaction t WHERE t.ctid = batch.transaction_row;
+  place := batch.transaction_row;
+  SELECT greatest(final_stamp, t.stamp), t.written INTO STRICT final_stamp, stores FROM atsql.transaction t WHERE t.ctid = place;
+  -- A store whose only batch came last, with the final stamp, has nothing to do.
+  IF stores ? finished_store OR batches[1].stamp < final_stamp THEN finished_store := NULL; END IF;
 
-  -- A store whose only batch came last is in order already.
-  WITH stores AS (
-    SELECT b.store, count(*) > 1 OR min(b.stamp) < final_stamp AS is_unsealed,
-           CASE WHEN count(b.places) = count(*) THEN string_agg(b.places, ' ') END AS places
-    FROM (
-      SELECT b.store, b.stamp, b.places FROM unnest(batches) b WHERE b.store IS NOT NULL
-      UNION ALL
-      SELECT w.key, t.stamp, w.value FROM atsql.transaction t, jsonb_each_text(t.written) w
-      WHERE t.ctid = batch.transaction_row
-    ) b
-    GROUP BY b.store
-  )
-  UPDATE atsql.transaction t
-  SET stamp = final_stamp, written = s.written, has_batches = false
-  FROM (
-    SELECT coalesce(jsonb_object_agg(s.store, s.places), '{}') AS written,
-           coalesce(array_agg(s.store) FILTER (WHERE s.is_unsealed), '{}') AS unsealed
-    FROM stores s
-  ) s
-  WHERE t.ctid = batch.transaction_row
-  RETURNING t.ctid, s.unsealed INTO STRICT place, unsealed_stores;
+  IF current_setting('transaction_isolation') = 'serializable' THEN
+    SELECT coalesce(jsonb_object_agg(s.store, s.places), '{}') INTO stores FROM (
+      SELECT b.store, CASE WHEN count(b.places) = count(*) THEN string_agg(b.places, ' ') END AS places
+      FROM (SELECT b.store, b.places FROM unnest(batches) b UNION ALL SELECT * FROM jsonb_each_text(stores)) b GROUP BY b.store
+    ) s;
+  ELSE
+    FOREACH batch IN ARRAY batches LOOP stores := stores || jsonb_build_object(batch.store, NULL); END LOOP;
+  END IF;
+  UPDATE atsql.transaction t SET stamp = final_stamp, written = stores, has_batches = false WHERE t.ctid = place
+  RETURNING t.ctid INTO STRICT place;
 
-  FOREACH store IN ARRAY unsealed_stores LOOP
+  FOR store IN SELECT jsonb_object_keys(stores) LOOP
+    CONTINUE WHEN store = finished_store;
     places := atsql.seal_store(store, place);
     CONTINUE WHEN places IS NULL;
     UPDATE atsql.transaction t SET written = t.written || jsonb_build_object(store, places) WHERE t.ctid = place

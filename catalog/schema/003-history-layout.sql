@@ -34,6 +34,8 @@ CREATE TYPE atsql.history_layout AS (
   key integer[],
   -- The table's own. It is not the `key` if the past had duplicates in it.
   primary_key integer[],
+  -- Its index, for a snapshot that is too old to show it.
+  key_index oid,
   -- Counts changes of `key`, after which SQL written for the old one would answer wrongly.
   keying integer,
   -- Column numbers mean the same for as long as this does.
@@ -57,7 +59,7 @@ RETURN (
 CREATE VIEW atsql.histories AS
 SELECT s.stxrelid::regclass AS relation, n.nspname::text AS store
 FROM pg_statistic_ext s JOIN pg_namespace n ON n.oid = s.stxnamespace
-WHERE s.stxname = 'anchor' AND n.nspname ~ '^atsql_history_[0-9]+$' AND s.stxowner = n.nspowner;
+WHERE s.stxname = 'anchor' AND n.nspname ~ '^atsql_history_[0-9]+$';
 
 CREATE FUNCTION atsql.store_of(relation regclass) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -74,6 +76,9 @@ END $$;
 
 CREATE FUNCTION atsql.name_of(relation regclass) RETURNS text STABLE
 RETURN (pg_identify_object_as_address('pg_class'::regclass, relation, 0)).object_names[2];
+
+CREATE FUNCTION atsql.schema_of(relation regclass) RETURNS text STABLE
+RETURN (pg_identify_object_as_address('pg_class'::regclass, relation, 0)).object_names[1];
 
 CREATE FUNCTION atsql.table_of(store text) RETURNS regclass
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
@@ -157,19 +162,22 @@ DECLARE
   numbers smallint[] := ARRAY(SELECT atsql.number_of(store, k.slot) FROM unnest(known) k);
   columns atsql.history_column[] := '{}';
   found_column atsql.history_column;
-  attribute pg_attribute;
+  attribute record;
   type regtype;
 BEGIN
   FOR number IN 1 .. 1600 LOOP
     found_column := known[array_position(numbers, number::smallint)];
     found_column.name := (pg_identify_object_as_address('pg_class'::regclass, relation, number)).object_names[3];
     EXIT WHEN found_column.name IS NULL;
-    SELECT * INTO attribute FROM pg_attribute a WHERE a.attrelid = relation AND a.attnum = number;
+    SELECT a.*, a.xmax = 0 AS is_newest INTO attribute FROM pg_attribute a WHERE a.attrelid = relation AND a.attnum = number;
     CONTINUE WHEN has_column_privilege(relation, number::smallint, 'SELECT') IS NULL OR attribute.attgenerated = 'v';
 
-    EXECUTE format('SELECT pg_typeof((NULL::%s).%I)', relation, found_column.name) INTO type;
+    type := attribute.atttypid;
+    IF attribute.is_newest IS NOT TRUE AND has_schema_privilege(atsql.schema_of(relation), 'USAGE') THEN
+      EXECUTE format('SELECT pg_typeof((NULL::%s).%I)', relation, found_column.name) INTO type;
+    END IF;
     found_column.number := number;
-    found_column.type := type;
+    found_column.type := coalesce(type, 'text');
     found_column.ignored := coalesce(found_column.ignored, false);
     found_column.collation_name := nullif(nullif(attribute.attcollation, 0), '"default"'::regcollation)::regcollation;
     SELECT s.modifier, format_type(s.stored, -1), s.labels
@@ -191,10 +199,14 @@ BEGIN ATOMIC
   SELECT member::regclass FROM tree;
 END;
 
+-- A key holds across partitions, but not across inheritance children.
+CREATE FUNCTION atsql.has_heirs(relation regclass) RETURNS boolean STABLE PARALLEL SAFE
+RETURN pg_partition_root(relation) IS NULL AND EXISTS (SELECT FROM pg_inherits i WHERE i.inhparent = relation);
+
 -- The numbers of the primary key's columns, if it holds after every statement and for every row that the table shows.
 CREATE FUNCTION atsql.key_numbers_of(relation regclass) RETURNS smallint[] LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 BEGIN
-  IF pg_partition_root(relation) IS NULL AND EXISTS (SELECT FROM pg_inherits i WHERE i.inhparent = relation) THEN RETURN '{}'; END IF;
+  IF atsql.has_heirs(relation) THEN RETURN '{}'; END IF;
   RETURN coalesce((
     SELECT (i.indkey::smallint[])[:i.indnkeyatts - 1] FROM pg_index i
     WHERE i.indrelid = relation AND i.indisprimary AND i.indimmediate AND NOT i.indisexclusion AND pg_get_indexdef(i.indexrelid) IS NOT NULL
@@ -213,12 +225,18 @@ CREATE FUNCTION atsql.fits(layout atsql.history_layout, live atsql.history_colum
 RETURN EXISTS (SELECT FROM unnest((layout).columns) c WHERE c.slot = (live).slot AND c.type = (live).type);
 
 -- Whether the layout's key still tells the table's rows apart.
-CREATE FUNCTION atsql.key_holds(relation regclass, layout atsql.history_layout, columns atsql.history_column[])
-RETURNS boolean STABLE PARALLEL SAFE
-RETURN (layout).key = '{}' OR (
-  (layout).key = atsql.primary_key_of(relation, columns)
-  AND NOT EXISTS (SELECT FROM unnest(columns) c WHERE c.slot = ANY ((layout).key) AND NOT atsql.fits(layout, c))
-);
+CREATE FUNCTION atsql.key_holds(store text, layout atsql.history_layout, columns atsql.history_column[]) RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+  relation regclass := atsql.table_of(store);
+BEGIN
+  IF layout.key = '{}' THEN RETURN true; END IF;
+  IF EXISTS (SELECT FROM unnest(columns) c WHERE c.slot = ANY (layout.key) AND NOT atsql.fits(layout, c)) THEN RETURN false; END IF;
+  IF layout.origin = atsql.origin_of(store) AND pg_get_indexdef(layout.key_index) IS NOT NULL THEN
+    RETURN NOT atsql.has_heirs(relation);
+  END IF;
+  RETURN layout.key = atsql.primary_key_of(relation, columns);
+END $$;
 
 -- True after renames and dropped columns, which readers need not wait for.
 CREATE FUNCTION atsql.table_fits(store text) RETURNS boolean
@@ -227,7 +245,7 @@ DECLARE
   layout atsql.history_layout := atsql.layout_of(store);
   columns atsql.history_column[] := atsql.columns_of(store);
 BEGIN
-  RETURN atsql.key_holds(atsql.table_of(store), layout, columns)
+  RETURN atsql.key_holds(store, layout, columns)
     AND NOT EXISTS (SELECT FROM unnest(columns) c WHERE NOT atsql.fits(layout, c));
 END $$;
 

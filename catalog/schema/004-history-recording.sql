@@ -74,18 +74,25 @@ RETURN (
 -- The statement that records the rows before (`o`) and after (`n`) one of the user's. `stamp` is SQL for the stamp.
 --
 -- `ONE UPDATE` does nothing unless one row has changed and kept its key. It starts up in half the time of `UPDATE`.
+-- `REPEATS` asks whether a key comes twice on one side, as when two foreign keys' actions each update the same row.
 CREATE FUNCTION atsql.recording_sql(store text, operation text, stamp text, old_rows text DEFAULT 'old_rows') RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   layout atsql.history_layout := atsql.layout_of(store);
   columns atsql.history_column[] := atsql.columns_of(store);
-  key integer[] := CASE WHEN atsql.key_holds(atsql.table_of(store), layout, columns) THEN layout.key ELSE '{}' END;
+  key integer[] := CASE WHEN atsql.key_holds(store, layout, columns) THEN layout.key ELSE '{}' END;
   targets text[] := ARRAY(SELECT 'c' || c.slot FROM unnest(columns) c WHERE atsql.fits(layout, c)) || 'overflow'::text;
   marked text[] := CASE WHEN key = '{}' THEN targets ELSE ARRAY(SELECT 'c' || slot FROM unnest(key) slot) END;
   compared integer[] := ARRAY(SELECT c.slot FROM unnest(columns) c WHERE NOT c.ignored OR c.slot = ANY (key));
   entry text := atsql.entry_sql(store, layout, columns, key);
   changes text;
 BEGIN
+  IF operation = 'REPEATS' THEN
+    RETURN CASE WHEN key = '{}' THEN 'SELECT false' ELSE format(
+      'SELECT EXISTS (SELECT FROM old_rows r GROUP BY %s HAVING count(*) > 1) OR EXISTS (SELECT FROM new_rows r GROUP BY %1$s HAVING count(*) > 1)',
+      (SELECT string_agg(format('r.%I', c.name), ', ') FROM unnest(columns) c WHERE c.slot = ANY (key))
+    ) END;
+  END IF;
   IF operation = 'INSERT' THEN targets := marked; END IF;
   IF operation = 'UPDATE' AND key = '{}' THEN
     entry := format('%s, row_number() OVER (PARTITION BY %s) AS copy', entry, atsql.digest_sql(columns, key));
@@ -154,7 +161,10 @@ BEGIN
     )
   )
   SELECT array_agg(member) INTO members FROM tree;
-  RETURN atsql.recording_sql(store, 'DELETE', '$1', format('(SELECT * FROM %s WHERE tableoid = ANY (%L))', truncated, members));
+  RETURN atsql.recording_sql(store, 'DELETE', '$1', CASE
+    WHEN cardinality(members) = 1 THEN format('ONLY %s', truncated)
+    ELSE format('(SELECT * FROM %s WHERE tableoid = ANY (%L))', truncated, members)
+  END);
 END $$;
 
 CREATE TYPE atsql.write_plan AS (
@@ -171,7 +181,7 @@ DECLARE
   relation regclass := atsql.table_of(store);
   layout atsql.history_layout := atsql.layout_of(store);
   columns atsql.history_column[] := atsql.columns_of(store);
-  key_holds boolean := atsql.key_holds(relation, layout, columns);
+  key_holds boolean := atsql.key_holds(store, layout, columns);
   plan atsql.write_plan;
 BEGIN
   plan.is_unchanged := key_holds AND ARRAY(SELECT (c.slot, c.name, c.type) FROM unnest(columns) c)
@@ -183,9 +193,14 @@ BEGIN
   -- An old snapshot can miss a key that is there, and that mistake must not outlive it.
   IF key_holds AND NOT plan.is_unchanged THEN
     SELECT jsonb_object_agg(operation, atsql.recording_sql(store, operation, '$1')) INTO plan.statements
-    FROM unnest('{INSERT,UPDATE,DELETE}'::text[]) operation;
+    FROM unnest('{INSERT,UPDATE,DELETE,REPEATS}'::text[]) operation;
   END IF;
   RETURN plan;
+END $$;
+
+CREATE FUNCTION atsql.statement_of(plan atsql.write_plan, store text, operation text) RETURNS text LANGUAGE plpgsql STABLE AS $$
+BEGIN
+  RETURN coalesce(plan.statements ->> operation, atsql.recording_sql(store, operation, '$1'));
 END $$;
 
 -- A detached partition keeps its triggers.
@@ -195,7 +210,7 @@ BEGIN
   RETURN member IN (SELECT atsql.descendants_of(relation));
 END $$;
 
--- A plan is kept from one statement to the next, whether that wrote one row or a million. A merge join suits both.
+-- A plan is kept from one statement to the next, whether that wrote one row or a million. Sorting suits both.
 CREATE FUNCTION atsql.define_recording(store text) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $define$
 DECLARE
@@ -211,7 +226,7 @@ DECLARE
 BEGIN
   EXECUTE format(
     'CREATE OR REPLACE FUNCTION %I.record() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER
-     SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan SET enable_hashjoin = off SET jit = off
+     SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan SET enable_hashjoin = off SET enable_hashagg = off SET jit = off
      %s AS %L',
     store, CASE WHEN NOT prints_one_way THEN settings END, atsql.fill($body$
 #variable_conflict use_variable
@@ -223,30 +238,41 @@ DECLARE
   stamp timestamptz;
   wrote boolean;
   places text;
+  repeats boolean;
+  operation text;
   settings jsonb;
 BEGIN
   -- The id comes before the stamp. A transaction without one has changed nothing.
   stamp := CASE WHEN CASE TG_OP WHEN 'TRUNCATE' THEN pg_current_xact_id() ELSE pg_current_xact_id_if_assigned() END IS NOT NULL
     THEN greatest(clock_timestamp(), now()) END;
+  IF stamp IS NULL OR plan.is_unchanged IS NULL THEN RETURN NULL; END IF;
 
-  IF stamp IS NULL OR plan.is_unchanged IS NULL THEN
-    RETURN NULL;
-  ELSIF TG_OP = 'TRUNCATE' OR NOT plan.is_unchanged THEN
+  IF TG_OP = 'UPDATE' AND plan.is_unchanged THEN
+    IF current_setting('transaction_isolation') <> 'serializable' THEN{{one_update}}
+    END IF;
+    IF NOT FOUND THEN {{repeats}} INTO repeats; ELSE wrote := true; END IF;
+  ELSIF TG_OP = 'UPDATE' THEN
+    EXECUTE atsql.statement_of(plan, '{{store}}', 'REPEATS') INTO repeats;
+  END IF;
+
+  IF TG_OP = 'TRUNCATE' OR repeats OR NOT plan.is_unchanged THEN
     settings := atsql.swap_settings((SELECT jsonb_object_agg(s.name, s.value) FROM atsql.output_settings() s));
-    EXECUTE atsql.with_places(CASE
-      WHEN TG_OP = 'TRUNCATE' THEN atsql.truncation_sql('{{store}}', TG_RELID)
-      ELSE coalesce(plan.statements ->> TG_OP, atsql.recording_sql('{{store}}', TG_OP, '$1'))
-    END) INTO wrote, places USING stamp;
+    -- Repeated keys go in as removals and markers. Two notes make the transaction seal, which merges them.
+    FOREACH operation IN ARRAY CASE WHEN repeats THEN '{DELETE,INSERT}' ELSE ARRAY[TG_OP] END LOOP
+      EXECUTE atsql.with_places(CASE operation
+        WHEN 'TRUNCATE' THEN atsql.truncation_sql('{{store}}', TG_RELID) ELSE atsql.statement_of(plan, '{{store}}', operation)
+      END) INTO wrote, places USING stamp;
+      IF wrote THEN PERFORM atsql.note_entries('{{store}}', stamp, places, plan.awaits_checks); END IF;
+    END LOOP;
     PERFORM atsql.swap_settings(settings);
+    RETURN NULL;
   ELSIF current_setting('transaction_isolation') = 'serializable' THEN
     IF TG_OP = 'UPDATE' THEN{{update_with_places}} INTO wrote, places;
     ELSIF TG_OP = 'INSERT' THEN{{insert_with_places}} INTO wrote, places;
     ELSE{{delete_with_places}} INTO wrote, places;
     END IF;
-  ELSE
-    IF TG_OP = 'UPDATE' THEN{{one_update}}
-      IF NOT FOUND THEN{{update}};
-      END IF;
+  ELSIF wrote IS NULL THEN
+    IF TG_OP = 'UPDATE' THEN{{update}};
     ELSIF TG_OP = 'INSERT' THEN{{insert}};
     ELSE{{delete}};
     END IF;
@@ -259,6 +285,7 @@ BEGIN
 END $body$,
       'store', store,
       'one_update', CASE WHEN layout.key = '{}' THEN '' ELSE atsql.recording_sql(store, 'ONE UPDATE', 'stamp') || ';' END,
+      'repeats', atsql.recording_sql(store, 'REPEATS', 'stamp'),
       'update', on_update, 'update_with_places', atsql.with_places(on_update),
       'insert', on_insert, 'insert_with_places', atsql.with_places(on_insert),
       'delete', on_delete, 'delete_with_places', atsql.with_places(on_delete)

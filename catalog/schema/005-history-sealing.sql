@@ -55,19 +55,11 @@ RETURN atsql.fill($sql$
     WHERE e.ctid = copies.place AND (e.ended = copies.ended) IS TRUE AND copy <= opposites;$sql$,
   'store', store, 'same', same, 'mine', mine);
 
-CREATE FUNCTION atsql.sealing_sql(store text, key integer[], mine text) RETURNS text IMMUTABLE
+CREATE FUNCTION atsql.netting_sql(store text, key integer[], mine text) RETURNS text IMMUTABLE
 RETURN CASE
   WHEN key <> '{}' THEN atsql.merging_sql(store, key, mine)
   ELSE atsql.cancelling_sql(store, $$CASE operation WHEN 'i' THEN new_digest ELSE old_digest END$$, mine || ' AND old_digest IS NOT NULL')
-END || atsql.fill($sql$
-    WITH restamped AS (
-      UPDATE {{store}}.entries SET ended = stamp,
-        actor = coalesce(actor, atsql.audit_setting('atsql.actor')), reason = coalesce(reason, atsql.audit_setting('atsql.reason'))
-      WHERE {{mine}} AND ended <> stamp
-      RETURNING ctid
-    )
-    SELECT CASE WHEN places IS NOT NULL THEN places || array_agg(ctid) END INTO places FROM restamped;$sql$,
-  'store', store, 'mine', mine);
+END;
 
 -- Plans made while the history was empty must suit it when it is not, hence the settings. Beside a ctid, stamps
 -- are compared with IS TRUE, so that no index is read for them.
@@ -75,27 +67,33 @@ CREATE FUNCTION atsql.define_sealing(store text) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $define$
 DECLARE
   key integer[] := (atsql.layout_of(store)).key;
+  by_stamp text := 'ended BETWEEN now() AND stamp AND xact = pg_current_xact_id()';
   by_place text := 'ctid = ANY (places) AND (ended BETWEEN now() AND stamp) IS TRUE AND xact = pg_current_xact_id()';
 BEGIN
   EXECUTE format(
     'CREATE OR REPLACE FUNCTION %I.seal(transaction_row tid) RETURNS text LANGUAGE plpgsql SECURITY DEFINER
      SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan SET jit = off
-     SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off SET enable_mergejoin = off AS %L',
+     SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off SET enable_mergejoin = off
+     SET enable_hashagg = off AS %L',
     store, atsql.fill($body$
 DECLARE
   task record := atsql.sealing(transaction_row, '{{store}}');
   stamp timestamptz := task.stamp;
   places tid[] := task.places;
 BEGIN
-  IF places IS NULL THEN{{by_stamp}}
+  IF places IS NULL THEN{{net_by_stamp}}
+    {{restamp}} WHERE {{by_stamp}} AND ended <> stamp;
     RETURN NULL;
-  END IF;{{by_place}}
-  RETURN array_to_string(ARRAY(SELECT ctid FROM {{store}}.entries WHERE {{mine_by_place}}), ' ');
+  END IF;{{net_by_place}}
+  WITH restamped AS ({{restamp}} WHERE {{by_place}} AND ended <> stamp RETURNING ctid)
+  SELECT places || array_agg(ctid) INTO places FROM restamped;
+  RETURN array_to_string(ARRAY(SELECT ctid FROM {{store}}.entries WHERE {{by_place}}), ' ');
 END $body$,
-      'store', store,
-      'by_stamp', atsql.sealing_sql(store, key, 'ended BETWEEN now() AND stamp AND xact = pg_current_xact_id()'),
-      'by_place', atsql.sealing_sql(store, key, by_place),
-      'mine_by_place', by_place
+      'store', store, 'by_stamp', by_stamp, 'by_place', by_place,
+      'net_by_stamp', atsql.netting_sql(store, key, by_stamp), 'net_by_place', atsql.netting_sql(store, key, by_place),
+      'restamp', format($sql$UPDATE %I.entries SET ended = stamp,
+      actor = coalesce(actor, atsql.audit_setting('atsql.actor')), reason = coalesce(reason, atsql.audit_setting('atsql.reason'))
+   $sql$, store)
     )
   );
 END $define$;

@@ -72,7 +72,7 @@ END $$;
 CREATE FUNCTION atsql.admits(relation regclass, key smallint[], policies text) RETURNS boolean
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-  schema_name text := (pg_identify_object_as_address('pg_class'::regclass, relation, 0)).object_names[1];
+  schema_name text := atsql.schema_of(relation);
 BEGIN
   IF has_schema_privilege(schema_name, 'USAGE') IS NOT TRUE THEN
     RAISE insufficient_privilege USING MESSAGE = concat('permission denied for schema ', schema_name);
@@ -165,7 +165,7 @@ CREATE FUNCTION atsql.define_views(store text) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $define$
 DECLARE
   layout atsql.history_layout := atsql.layout_of(store);
-  gate text := format('atsql.admits(atsql.table_of(%L), %s, %%L)', store, CASE
+  gate text := format('(SELECT atsql.admits(atsql.table_of(%L), %s, %%L))', store, CASE
     WHEN layout.key = '{}' THEN 'NULL'
     ELSE format('ARRAY[%s]', atsql.slot_list(layout.key, format('atsql.number_of(%L, %%s)', store)))
   END);
@@ -194,7 +194,7 @@ BEGIN
   EXECUTE atsql.fill($sql$
     CREATE OR REPLACE VIEW {{store}}.permitted WITH (security_barrier) AS
     SELECT e.ended, e.operation, e.db_user, e.actor, e.reason {{slots}}
-    FROM ($sql$ || entries || $sql$) e WHERE {{gate}} AND {{store}}.require_followed()$sql$,
+    FROM ($sql$ || entries || $sql$) e WHERE {{gate}} AND (SELECT {{store}}.require_followed())$sql$,
     'store', store, 'slots', atsql.exposed_slots(store, 'permitted'), 'gate', format(gate, layout.policies),
     'carried', concat('e.ended, e.db_user, e.actor, e.reason, ', atsql.slot_list(atsql.slots_of(layout.columns), 'e.c%s')),
     'same_key', (

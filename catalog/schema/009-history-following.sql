@@ -158,6 +158,7 @@ DECLARE
   statement text;
 BEGIN
   layout.origin := atsql.origin_of(store);
+  layout.key_index := (SELECT i.indexrelid FROM pg_index i WHERE i.indrelid = atsql.table_of(store) AND i.indisprimary);
   layout.policies := atsql.policies_of(atsql.table_of(store));
   PERFORM atsql.save_layout(store, layout);
   IF old_slots <> '{}' THEN
@@ -234,6 +235,8 @@ BEGIN
   EXECUTE format('LOCK %s IN ACCESS SHARE MODE', relation);
   PERFORM pg_advisory_xact_lock('pg_namespace'::regclass::integer, store::regnamespace::integer);
   EXECUTE format('LOCK %I.entries IN ACCESS SHARE MODE', store);
+  -- Another session may have done it meanwhile.
+  IF NOT is_forced AND atsql.state_of(store) = 'current' THEN RETURN; END IF;
 
   layout := atsql.layout_of(store);
   IF is_forced OR atsql.needs_reshaping(store, layout, atsql.columns_of(store)) THEN
@@ -305,8 +308,8 @@ CREATE FUNCTION atsql.follow_if_possible(relation regclass, waits boolean) RETUR
 BEGIN
   PERFORM atsql.follow(relation);
 EXCEPTION
-  WHEN object_not_in_prerequisite_state OR insufficient_privilege OR dependent_objects_still_exist THEN NULL;
   WHEN lock_not_available OR deadlock_detected THEN IF waits THEN RAISE; END IF;
+  WHEN object_not_in_prerequisite_state OR insufficient_privilege OR dependent_objects_still_exist THEN NULL;
 END $$;
 
 -- Before DDL that drops or recomputes these columns. Afterwards, a key among them could no longer tie rows to their past.

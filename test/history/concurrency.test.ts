@@ -112,6 +112,21 @@ test('serializable writers that share no row do not conflict in the history', as
   for (const writer of writers) await writer.query('COMMIT');
 });
 
+test('readers race to follow direct DDL while writers go on', async () => {
+  const db = await createDatabase();
+  const client = await openBank(db);
+  const readers = await Promise.all(Array.from({ length: 4 }, () => db.connect()));
+  const load = Promise.all(Array.from({ length: 2 }, async (_, seed) => transfer(await db.direct(), seed, 100)));
+  const direct = await db.direct();
+  for (const change of ['ADD note text', 'ALTER id TYPE bigint', 'DROP note']) {
+    await direct.query(`ALTER TABLE account ${change}`);
+    const totals = readers.map((reader) => firstValue(reader, 'AS OF now() SELECT sum(balance) FROM account'));
+    expect(await Promise.all(totals)).toEqual(readers.map(() => '2000'));
+  }
+  await load;
+  await expectBalanced(client);
+});
+
 test('adding the axis lets writers through while it waits for its lock', async () => {
   const db = await createDatabase();
   const [layer, slow, quick] = [await db.connect(), await db.direct(), await db.direct()];

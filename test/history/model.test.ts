@@ -124,6 +124,8 @@ test.each(Array.from({ length: SEEDS }, (_, i) => i + 1))('every past state is a
       const sequenced = await rowsOf(layer, `SELECT * FROM all_${table} WHERE transactiontime @> $1::timestamptz`, at);
       expect(canonical(sequenced), `${table}, sequenced, at ${at}`).toEqual(canonical(expected));
       expect(canonical(await rowsOf(layer, `AS OF $1 SELECT * FROM ${table}`, at)), at).toEqual(canonical(expected));
+      const joined = await rowsOf(layer, `AS OF $1 SELECT t.* FROM ${table} t, (SELECT) one`, at);
+      expect(canonical(joined)).toEqual(canonical(expected));
       expect(canonical(await rowsOf(layer, `AS OF $1 SELECT * FROM ${table} WHERE id = 2`, at))).toEqual(
         canonical(one),
       );

@@ -11,13 +11,13 @@ import {
   window,
 } from '../algebra/build.ts';
 import type { Plan } from '../algebra/plan.ts';
-import { type Column, column, not, type Scalar, sql } from '../algebra/scalar.ts';
+import { and, type Column, column, not, type Scalar, sql } from '../algebra/scalar.ts';
 import { type Entries, isVersion, STAMP, type Store } from './store.ts';
 
 /**
  * A key's state at an instant is in its first entry after the instant, or else in the table.
  *
- *     SELECT … FROM (SELECT …, 'infinity' FROM t UNION ALL SELECT …, ended FROM entries) v
+ *     SELECT … FROM (SELECT …, ended FROM entries UNION ALL SELECT …, 'infinity' FROM t) v
  *     WHERE v.ended > :instant AND v.operation <> 'i' AND NOT EXISTS (
  *       SELECT FROM (SELECT key, min(ended) AS ended FROM entries WHERE ended > :instant GROUP BY key) first
  *       WHERE first.key = v.key AND first.ended < v.ended)
@@ -27,18 +27,34 @@ import { type Entries, isVersion, STAMP, type Store } from './store.ts';
  */
 export function keyedAt(store: Store, instant: Scalar, start: Column): Plan {
   const rows = store.rows();
+  const conditions = [
+    store.endsAfter(instant),
+    isVersion(rows),
+    isFirstAfter(store, rows, instant),
+    store.covers(instant),
+  ];
+  return withStart(store, rows, filter(rows.plan, ...conditions), start);
+}
+
+/**
+ * The same where no join could drive the scan. Each branch has its own test, which leaves a current row just one
+ * probe of a hash table.
+ *
+ *     SELECT … FROM entries WHERE <it is the key's first after :instant>
+ *     UNION ALL
+ *     SELECT … FROM t WHERE NOT EXISTS (SELECT FROM entries WHERE key = t.key AND ended > :instant)
+ */
+export function wholeTableAt(store: Store, instant: Scalar, start: Column): Plan {
   const later = store.entries('later');
-  const firstEnd = column('ended', STAMP);
-  const firsts = aggregate(filter(later.plan, sql`${later.ended} > ${instant}`), later.key, [
-    aggregateCall(firstEnd, 'min', [later.ended]),
-  ]);
-  const earlier = filter(
-    derived('first', firsts),
-    store.sameKey(later.key, rows.key),
-    sql`${firstEnd} < ${rows.ended}`,
-  );
-  const plan = filter(rows.plan, store.endsAfter(instant), isVersion(rows), not(exists(earlier)));
-  return extend(plan, [{ column: start, value: storedStart(store, rows) }]);
+  const rows = store.rows({
+    past: (past) => and(sql`${past.ended} > ${instant}`, isVersion(past), isFirstAfter(store, past, instant)),
+    current: (key) =>
+      and(
+        sql`${instant} IS NOT NULL`,
+        not(exists(filter(later.plan, store.sameKey(later.key, key), sql`${later.ended} > ${instant}`))),
+      ),
+  });
+  return withStart(store, rows, filter(rows.plan, store.covers(instant)), start);
 }
 
 /**
@@ -51,8 +67,8 @@ export function oneKeyAt(store: Store, instant: Scalar, start: Column, key: read
   const later = store.entries('later');
   const firstEnd = extremeEnd('min', later, store.sameKey(later.key, key), sql`${later.ended} > ${instant}`);
   const end = sql`CASE WHEN ${instant} IS NOT NULL THEN coalesce(${firstEnd}, 'infinity') END`;
-  const plan = filter(rows.plan, sql`${rows.ended} = ${end}`, isVersion(rows));
-  return extend(plan, [{ column: start, value: storedStart(store, rows) }]);
+  const plan = filter(rows.plan, sql`${rows.ended} = ${end}`, isVersion(rows), store.covers(instant));
+  return withStart(store, rows, plan, start);
 }
 
 /**
@@ -76,6 +92,21 @@ export function keyedSince(store: Store, since: Scalar | undefined, start: Colum
     { column: startInReach, value: sql`coalesce(${previousEnd}, ${store.begins})` },
     { column: start, value: sql`coalesce(${previousEnd}, ${since ? storedStart(store, rows) : store.begins})` },
   ]);
+}
+
+function isFirstAfter(store: Store, rows: Entries, instant: Scalar): Scalar {
+  const later = store.entries('later');
+  const firstEnd = column('ended', STAMP);
+  const firsts = aggregate(filter(later.plan, sql`${later.ended} > ${instant}`), later.key, [
+    aggregateCall(firstEnd, 'min', [later.ended]),
+  ]);
+  return not(
+    exists(filter(derived('first', firsts), store.sameKey(later.key, rows.key), sql`${firstEnd} < ${rows.ended}`)),
+  );
+}
+
+function withStart(store: Store, rows: Entries, plan: Plan, start: Column): Plan {
+  return extend(plan, [{ column: start, value: storedStart(store, rows) }]);
 }
 
 function storedStart(store: Store, rows: Entries): Scalar {

@@ -1,12 +1,13 @@
 /** The best way to read a history depends on the query around it, which is not yet bound when the table is. */
 import type { Alias, Derived, Plan } from '../algebra/plan.ts';
 import { bare, type Column, conjuncts, hasTrait, type Scalar, someScalar, traitsOf } from '../algebra/scalar.ts';
-import { columnsOf, dependsOn, mapSubplans, operatorsOf, usesAny } from '../algebra/traverse.ts';
+import { columnsOf, dependsOn, mapSubplans, operatorsOf, scalarsOf, usesAny } from '../algebra/traverse.ts';
 import { groupAlike, typeOf } from '../algebra/types.ts';
 
 export interface Context {
   /** A value that the query requires the column to equal, and that is the same for all of the table's rows. */
   requiredValue(column: Column): Scalar | undefined;
+  readonly mayBeJoined: boolean;
   /** Whether the query may ask for `TRANSACTIONTIME(alias)`. */
   readonly showsWholePeriods: boolean;
 }
@@ -18,7 +19,11 @@ const builders = new WeakMap<Alias, Builder>();
 /** A plan that is right as it is, and that `refineHistories` will build again when more is known. */
 export function refinable(alias: Alias, build: Builder): Derived {
   builders.set(alias, build);
-  return { kind: 'derived', alias, input: build({ requiredValue: () => undefined, showsWholePeriods: true }) };
+  return {
+    kind: 'derived',
+    alias,
+    input: build({ requiredValue: () => undefined, mayBeJoined: true, showsWholePeriods: true }),
+  };
 }
 
 /** Each history is refined once, so this must see it before any rewrite does. */
@@ -28,17 +33,22 @@ export function refineHistories(root: Plan, showsWholePeriods: boolean): Plan {
   if (!operatorsOf(root).some(builderOf)) return root;
 
   /** Each row of `plan` that fails one of the `conditions` is dropped further up. */
-  function refine(plan: Plan, conditions: readonly Scalar[]): Plan {
+  function refine(plan: Plan, conditions: readonly Scalar[], mayBeJoined: boolean): Plan {
     const build = builderOf(plan);
     if (!build || plan.kind !== 'derived') {
-      return mapSubplans(plan, (subplan) => refine(subplan, conditionsOn(subplan, plan, conditions)));
+      const joins = mayBeJoined || plan.kind === 'join' || scalarsOf(plan).some(hasSubquery);
+      return mapSubplans(plan, (subplan) => refine(subplan, conditionsOn(subplan, plan, conditions), joins));
     }
     builders.delete(plan.alias);
     const own = columnsOf(plan);
-    const input = build({ requiredValue: (column) => requiredValue(column, conditions, own), showsWholePeriods });
+    const input = build({
+      requiredValue: (column) => requiredValue(column, conditions, own),
+      mayBeJoined,
+      showsWholePeriods,
+    });
     return { ...plan, input };
   }
-  return refine(root, []);
+  return refine(root, [], false);
 }
 
 /** Those of the conditions on a plan, and of its own, that also let its input leave rows out. */
@@ -73,7 +83,11 @@ function requiredValue(column: Column, conditions: readonly Scalar[], own: Reado
 
 /** Under another type's equality, or another collation's, several keys could equal one value. */
 function matchesOneKey(column: Column, value: Scalar): boolean {
-  if (hasTrait(value, 'volatile') || someScalar(value, ({ kind }) => kind === 'subquery')) return false;
+  if (hasTrait(value, 'volatile') || hasSubquery(value)) return false;
   const { untyped, literal } = traitsOf(value);
   return untyped === true || literal !== undefined || groupAlike(column.type, typeOf(value));
+}
+
+function hasSubquery(scalar: Scalar): boolean {
+  return someScalar(scalar, ({ kind }) => kind === 'subquery');
 }

@@ -2,7 +2,7 @@
 import type { Attribute, Relation } from '../../catalog/catalog.ts';
 import type { History, Slot } from '../../catalog/history.ts';
 import { quoteDotted, quoteName, type Span } from '../../grammar/index.ts';
-import { select, unionAll } from '../algebra/build.ts';
+import { filter, select, unionAll } from '../algebra/build.ts';
 import type { Plan, Source } from '../algebra/plan.ts';
 import { and, type Column, column, FALSE, or, type Scalar, sql, TRUE } from '../algebra/scalar.ts';
 import { builtinType, typed } from '../algebra/types.ts';
@@ -27,6 +27,11 @@ export interface Entries {
   readonly key: readonly Column[];
 }
 
+interface BranchTests {
+  past?(entries: Entries): Scalar;
+  current?(key: readonly Scalar[]): Scalar;
+}
+
 /** One mention of a table with history. */
 export class Store {
   readonly keyFields: readonly Field[];
@@ -48,9 +53,9 @@ export class Store {
     return typed(sql`${quoteName(this.history.store)}.begins()`, STAMP);
   }
 
-  /** True, or an error if the history cannot answer for this instant. */
+  /** True, or an error if the history cannot answer for this instant. As a subquery, it is not run by each worker. */
   covers(instant: Scalar): Scalar {
-    return sql`${quoteName(this.history.store)}.covers(${instant}, ${String(this.history.keying)})`;
+    return sql`(SELECT ${quoteName(this.history.store)}.covers(${instant}, ${String(this.history.keying)}))`;
   }
 
   entries(alias: string): Entries & { readonly values: readonly Column[] } {
@@ -66,34 +71,38 @@ export class Store {
   }
 
   /**
-   * The current rows, as entries that end at infinity, and then the entries. Both branches are bare tables, so
-   * PostgreSQL can drive either from a join, and the table's own grants and policies apply to the first.
+   * The entries, and the current rows as entries that end at infinity. The table's own grants and policies apply to
+   * those. While both branches are bare tables, PostgreSQL can drive them from a join.
    */
-  rows(): Entries {
+  rows(tests: BranchTests = {}): Entries {
     const { schema, name } = this.relation;
     const current = this.fields.map(({ attribute }) => column(attribute.name, attribute.type));
     const item = quoteDotted([schema, name]);
     const table: Source = { kind: 'source', item, alias: { name }, columns: current, at: this.at };
     const past = this.entries('past');
 
-    const made: [Column, Scalar, Scalar][] = [];
-    const add = (result: Column, now: Scalar, then: Scalar): Column => {
-      made.push([result, now, then]);
-      return result;
+    const made: { result: Column; was: Scalar; is: Scalar }[] = [];
+    const add = (result: Column, was: Scalar, is: Scalar): (typeof made)[number] => {
+      made.push({ result, was, is });
+      return { result, was, is };
     };
-    const key = zip(this.fields, zip(current, past.values)).flatMap(([field, [now, then]]) => {
-      add(field.column, withoutDomain(field, now), asRead(field, then));
+    const key = zip(this.fields, zip(past.values, current)).flatMap(([field, [was, is]]) => {
+      const value = add(field.column, asRead(field, was), withoutDomain(field, is));
       if (!field.slot.inKey) return [];
-      return field.slot.isEnum ? add(column('label'), sql`${now}::${field.slot.stored}`, then) : field.column;
+      return field.slot.isEnum ? add(column('label'), was, sql`${is}::${field.slot.stored}`) : value;
     });
-    const ended = add(this.ended, DOMAINS.timestamptz.always.to, past.ended);
-    const operation = add(column('operation'), sql`'u'::"char"`, past.operation);
-    add(this.isCurrent, TRUE, FALSE);
+    const operation = column('operation');
+    add(this.ended, past.ended, DOMAINS.timestamptz.always.to);
+    add(operation, past.operation, sql`'u'::"char"`);
+    add(this.isCurrent, FALSE, TRUE);
 
-    const side = (index: 1 | 2): Scalar[] => made.map((row) => row[index]);
-    const columns = made.map(([result]) => result);
-    const plan = unionAll(columns, select(table, side(1)), select(past.plan, side(2)));
-    return { plan, ended, operation, key };
+    const [pastValues, currentValues] = [made.map(({ was }) => was), made.map(({ is }) => is)];
+    const plan = unionAll(
+      made.map(({ result }) => result),
+      select(filter(past.plan, tests.past?.(past)), pastValues),
+      select(filter(table, tests.current?.(key.map(({ is }) => is))), currentValues),
+    );
+    return { plan, ended: this.ended, operation, key: key.map(({ result }) => result) };
   }
 
   /** A test on `rows`, which a current row passes even as of infinity. */

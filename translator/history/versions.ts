@@ -7,7 +7,7 @@ import { type Column, column, type Scalar, sql, TRUE } from '../algebra/scalar.t
 import { zip } from '../lists.ts';
 import { DOMAINS, type Period, rangeOf } from '../time/domain.ts';
 import { type StoredPeriod, storedAsCarried } from '../time/stored-period.ts';
-import { keyedAt, keyedSince, oneKeyAt } from './keyed.ts';
+import { keyedAt, keyedSince, oneKeyAt, wholeTableAt } from './keyed.ts';
 import { keylessSince } from './keyless.ts';
 import { type Context, refinable } from './refine.ts';
 import { type Field, STAMP, Store } from './store.ts';
@@ -51,7 +51,7 @@ export function versionsOf({ relation, history, columns, row, alias, at }: Menti
 
   const whole = { column: row, value: sql`ROW(${columns})::${quoteDotted([relation.schema, relation.name])}` };
   const plan = refinable(alias, (context) => {
-    const rows = filter(rowsOf(store, reach, starts, context), store.covers(earliestOf(reach)));
+    const rows = rowsOf(store, reach, starts, context);
     return extend(extend(rows, computed(history, columns)), [whole]);
   });
   const period = {
@@ -66,19 +66,20 @@ export function versionsOf({ relation, history, columns, row, alias, at }: Menti
 function rowsOf(store: Store, reach: Reach, { exact, inReach }: Starts, context: Context): Plan {
   const from = 'instant' in reach ? reach.instant : reach.period.from;
   const since = from === TIME.always.from ? undefined : from;
+  const covered = store.covers(earliestOf(reach));
   const withBoth = (plan: Plan): Plan => extend(plan, [{ column: inReach, value: exact }]);
 
   if (store.keyFields.length === 0) {
     const showsStart = context.showsWholePeriods || ('period' in reach && !reach.isClipped);
-    const versions = withBoth(keylessSince(store, showsStart ? undefined : since, exact));
+    const versions = filter(withBoth(keylessSince(store, showsStart ? undefined : since, exact)), covered);
     return 'instant' in reach ? filter(versions, sql`${exact} <= ${from}`, store.endsAfter(from)) : versions;
   }
-  if ('period' in reach) return keyedSince(store, since, exact, inReach);
+  if ('period' in reach) return filter(keyedSince(store, since, exact, inReach), covered);
   const key = store.keyFields.flatMap((field) =>
     field.slot.isEnum ? [] : (context.requiredValue(field.column) ?? []),
   );
-  const isOneKey = key.length === store.keyFields.length;
-  return withBoth(isOneKey ? oneKeyAt(store, from, exact, key) : keyedAt(store, from, exact));
+  if (key.length === store.keyFields.length) return withBoth(oneKeyAt(store, from, exact, key));
+  return withBoth((context.mayBeJoined ? keyedAt : wholeTableAt)(store, from, exact));
 }
 
 /** A period that is open at the start begins with the history, so only its end can lie before that. */
