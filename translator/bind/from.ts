@@ -17,6 +17,7 @@ import {
 import { bindQuery, readQuery } from './query.ts';
 import { enter, errorAt, type Scope } from './scope.ts';
 import { bindTable } from './table.ts';
+import { insideSubquery } from './view.ts';
 
 export function bindFrom(items: readonly FromItem[], scope: Scope): BoundFrom {
   let from: BoundFrom = { plan: UNIT, ...NO_NAMES };
@@ -97,7 +98,7 @@ function recordOf(name: string, columns: readonly Named[]): Binding {
 }
 
 function bindDerivedTable({ query, alias }: DerivedTable, scope: Scope): BoundFrom {
-  const bound = bindQuery(query, scope);
+  const bound = bindQuery(query, insideSubquery(alias, scope));
   const name = { name: alias?.name ?? 'subquery' };
   const rows = readQuery({ ...bound, plan: { kind: 'derived', input: bound.plan, alias: name } }, scope);
   return named(rows, alias, { name: '', alias: name }, scope);

@@ -27,7 +27,8 @@ export type Mode =
 export type Modes = Readonly<Record<Axis, Mode>>;
 
 export const CURRENT: Mode = { kind: 'current' };
-export const PLAIN: Modes = { validtime: CURRENT, transactiontime: CURRENT };
+/** The modes where no modifier reaches, which read as CURRENT does. */
+export const PLAIN: Modes = { validtime: { kind: 'current' }, transactiontime: { kind: 'current' } };
 
 export function isTemporal({ validtime, transactiontime }: Modes): boolean {
   return validtime.kind !== 'current' || transactiontime.kind !== 'current';
@@ -66,8 +67,7 @@ export function readInMode(rows: Rows, axis: Axis, { stored, shownAs }: RowTime,
   if (mode.kind === 'sequenced' || mode.kind === 'as of') {
     const declared = new Set(shownAs?.(domain.always).map(({ column }) => column));
     const columns = rows.columns.map((named) => (declared.has(named.column) ? { ...named, hidden: true } : named));
-    if (mode.kind !== 'as of')
-      return { plan: { kind: 'timed', input: plan, axis, period: stored }, periods, columns };
+    if (mode.kind !== 'as of') return { plan: { kind: 'timed', input: plan, axis, period: stored }, periods, columns };
     const instant = instantOn(meet(axis, domain, scope), mode.instant, mode.at);
     return { plan: filter(plan, stored.contains(instant)), periods, columns };
   }

@@ -19,6 +19,8 @@ export class Statement {
   unknownFunction?: SqlError;
   /** Whether `TRANSACTIONTIME(alias)` has been met, which makes some histories dearer to read. */
   showsWholePeriods = false;
+  /** Whether it calls a function that could write. */
+  mayWrite = false;
 
   constructor(
     readonly catalog: Catalog,

@@ -1,21 +1,19 @@
-import type { Relation, Type, View } from '../../catalog/catalog.ts';
-import { type Axis, descendants, quoteDotted, SqlError, type Table, type TableTime } from '../../grammar/index.ts';
-import { binding, derived, extend } from '../algebra/build.ts';
+import type { Relation, Type } from '../../catalog/catalog.ts';
+import { type Axis, quoteDotted, SqlError, type Table, type TableTime } from '../../grammar/index.ts';
 import type { Alias, Source } from '../algebra/plan.ts';
-import { type Column, column, sql } from '../algebra/scalar.ts';
-import { builtinType, typed } from '../algebra/types.ts';
-import { zip } from '../lists.ts';
+import { type Column, column } from '../algebra/scalar.ts';
+import { builtinType } from '../algebra/types.ts';
 import { findCte, readCte } from './cte.ts';
 import { declaredTime } from './declared.ts';
 import { bindExpression } from './expression.ts';
 import { named } from './from.ts';
 import { readHistory } from './history.ts';
 import { attributeType } from './infer.ts';
-import { CURRENT, type Mode, type Modes, type Rows, readInMode } from './modes.ts';
+import { CURRENT, isTemporal, type Mode, type Modes, type Rows, readInMode } from './modes.ts';
 import type { BoundFrom, Dependency, Named } from './namespace.ts';
 import { Constants } from './period.ts';
-import { bindSubquery } from './query.ts';
 import { AXES, describeAxis, errorAt, type Scope, spanOf } from './scope.ts';
+import { expandView, pinAxes, refuseBorrowedPolicies, relationsUnder } from './view.ts';
 
 /** A relation's rows before its alias is applied. */
 export interface RelationRows extends Rows {
@@ -45,7 +43,7 @@ export function bindTable(node: Table, scope: Scope, lateral: Scope): BoundFrom 
     if (mode.kind !== 'current' && mode.met.size === 0) scope.statement.warn(`"${name}" has no ${describeAxis(axis)}`);
   }
   const from = named(
-    { ...rows, plan: constants.around(rows.plan) },
+    { ...rows, plan: pinAxes(constants.around(rows.plan), modes, scope) },
     node.alias,
     { name, schema: relation.schema, row: rows.row, alias: rows.alias, system: rows.system },
     scope,
@@ -73,31 +71,30 @@ function modeOf(time: TableTime, constants: Constants, scope: Scope): Mode {
 
 function readRelation(relation: Relation, node: Table, scope: Scope): RelationRows {
   const { modes } = scope;
-  if (scope.view?.readsAsAnother && relation.rowSecurity) {
-    throw new SqlError(
-      '0A000',
-      `a temporal query through view "${scope.view.relation.name}" is not supported for this user`,
-      {
-        detail: `The view reads "${relation.name}", which has row security, with the rights of its owner.`,
-        at: scope.view.at,
-      },
-    );
-  }
+  refuseBorrowedPolicies(relation, scope);
   // A broken declaration must not stop a query that does not ask about valid time.
   const declared = modes.validtime.kind === 'current' ? quietly(() => relation.validTime) : relation.validTime;
   const inside: Modes = declared ? { ...modes, validtime: CURRENT } : modes;
 
   let rows: RelationRows;
-  if (relation.view && AXES.some((axis) => inside[axis].kind !== 'current' && reaches(relation, axis, scope))) {
+  const reached = isTemporal(inside) ? relationsUnder(relation, scope) : [];
+  if (
+    relation.view &&
+    AXES.some((axis) => inside[axis].kind !== 'current' && reached.some((one) => hasAxis(one, axis)))
+  ) {
     rows = expandView(relation, relation.view, node, { ...scope, modes: inside });
   } else {
     rows = scanTable(relation, node, scope);
     if (relation.transactionTime) rows = readHistory(relation, relation.transactionTime, rows, node, scope);
-    else warnOfMissingHistory(relation, declared !== undefined, scope);
+    else for (const one of reached) if (!one.view) warnOfMissingHistory(one, declared !== undefined, scope);
   }
   if (!declared) return rows;
   const time = declaredTime(relation, declared, rows.columns, isPast(rows));
   return { ...rows, ...readInMode(rows, 'validtime', time, modes.validtime, scope) };
+}
+
+function hasAxis(relation: Relation, axis: Axis): boolean {
+  return (axis === 'validtime' ? relation.validTime : relation.transactionTime) !== undefined;
 }
 
 export function quietly<Value>(read: () => Value): Value | undefined {
@@ -124,7 +121,7 @@ export function qualifiedName({ schema, name }: Relation): string {
   return quoteDotted([schema, name]);
 }
 
-function rowType(relation: Relation): Type {
+export function rowType(relation: Relation): Type {
   const sortable = relation.columns.every(({ type }) => type.sortable);
   return { sql: qualifiedName(relation), base: relation.name, sortable, fields: relation.columns };
 }
@@ -153,46 +150,6 @@ export function scanTable(
     at: spanOf(node, scope),
   };
   return { plan, columns, system, row, alias, periods: {} };
-}
-
-/** Whether the relation has the axis, or is a view over one that has. */
-function reaches(root: Relation, axis: Axis, { statement: { catalog } }: Scope): boolean {
-  const found = new Set([root]);
-  for (const relation of found) {
-    if (axis === 'validtime' && relation.validTime) return true;
-    // Every table is warned of or read from its history, so on this axis every view is opened.
-    if (axis === 'transactiontime' && !relation.view && relation.schema !== 'pg_catalog') return true;
-    for (const node of relation.view ? descendants(relation.view.query) : []) {
-      const inner = node.kind === 'table' ? catalog.relation(node.name) : undefined;
-      if (inner) found.add(inner);
-    }
-  }
-  return false;
-}
-
-/** The view's own query in its place, so that the modes reach its tables. */
-function expandView(relation: Relation, view: View, node: Table, scope: Scope): RelationRows {
-  if (!view.readable) throw errorAt(node, scope, '42501', `permission denied for view ${relation.name}`);
-  const { statement, modes } = scope;
-  const readsAsAnother = view.readsAsAnother || scope.view?.readsAsAnother === true;
-  const query = bindSubquery(view.query, {
-    statement,
-    modes,
-    view: { relation, at: spanOf(node, scope), readsAsAnother },
-  });
-  const outputs = zip(relation.columns, query.columns).map(([one, value]) =>
-    binding(one.name, value, attributeType(one)),
-  );
-  const values = outputs.map((output) => output.column);
-  const type = rowType(relation);
-  const row = binding(relation.name, typed(sql`ROW(${values})::${type.sql}`, type));
-  return {
-    plan: extend(derived(node.alias?.name ?? relation.name, extend(query.plan, outputs)), [row]),
-    columns: values.map((one) => ({ name: one.name, column: one })),
-    row: row.column,
-    system: [],
-    periods: {},
-  };
 }
 
 /** Whether the rows come from a history, and so need not obey today's constraints. */

@@ -9,11 +9,13 @@ import {
   type Scalar,
   type Subquery,
   separated,
+  someScalar,
   sql,
   template,
 } from '../algebra/scalar.ts';
+import { columnsUsedBy } from '../algebra/traverse.ts';
 import { partition } from '../lists.ts';
-import { rangeOf } from '../time/domain.ts';
+import { isNotEmpty, rangeOf } from '../time/domain.ts';
 import { SubqueryLifter } from './subquery.ts';
 import { during, type Sequencer, type SettledTimeline, settle, type Timeline } from './timeline.ts';
 import { witnesses } from './truth.ts';
@@ -21,9 +23,19 @@ import { witnesses } from './truth.ts';
 export function sequenceFilter({ input, condition }: Filter, pass: Sequencer): Timeline {
   const [varying, steady] = partition(conjuncts(condition), (one) => pass.varies(one));
   const rows = pass.rewrite(input);
-  let timeline: Timeline = { ...rows, plan: filterAll(rows.plan, steady) };
+  // PostgreSQL tests the cheapest condition first, and a row that holds at no instant must not divide by zero.
+  const guarded = (one: Scalar): Scalar =>
+    rows.unsettled && dividesByColumn(one) ? sql`CASE WHEN ${isNotEmpty(rows.period)} THEN ${one} END` : one;
+  let timeline: Timeline = { ...rows, plan: filterAll(rows.plan, steady.map(guarded)) };
   for (const one of varying) timeline = keepWhileTrue(pass.embed(timeline), one, pass);
   return timeline;
+}
+
+function dividesByColumn(condition: Scalar): boolean {
+  return someScalar(condition, (one) => {
+    const divisor = one.kind === 'template' && /^[/%]$/.test(one.operator?.name ?? '') ? one.parts[2] : undefined;
+    return typeof divisor === 'object' && columnsUsedBy([divisor]).size > 0;
+  });
 }
 
 /**

@@ -1,7 +1,7 @@
 import { aggregate, ascending, binding, filter, join, select, UNIT, unionAll, window } from '../algebra/build.ts';
 import type { Plan, Timed } from '../algebra/plan.ts';
 import { column, sql } from '../algebra/scalar.ts';
-import { columnsUsedBy, mapSubplans, operatorsOf, outerColumnsOf } from '../algebra/traverse.ts';
+import { mapSubplans, operatorsOf, outerColumnsOf } from '../algebra/traverse.ts';
 import { builtinType } from '../algebra/types.ts';
 import { unsupported } from '../errors.ts';
 import { clip, type Sequencer, settle, type Timeline } from './timeline.ts';
@@ -18,6 +18,12 @@ export function perInterval(plan: Plan, pass: Sequencer): Timeline {
   const leaves = operators.filter(isLeaf);
   const definitions = operators.flatMap((part) => (part.kind === 'with' && pass.varies(part) ? part.definitions : []));
 
+  const outside = outerColumnsOf(plan);
+  const isCorrelated = (part: Plan): boolean => [...outerColumnsOf(part)].some((used) => !outside.has(used));
+  if (leaves.some(isCorrelated) || definitions.some((definition) => isCorrelated(definition.plan))) {
+    throw unsupported('a correlated WITH or modifier in a recursive UNION that ranks or aggregates its own rows');
+  }
+
   const at = column('at', builtinType(domain.carrier));
   const timelines = [{ plan: UNIT, period: domain.always }, ...leaves.map((leaf) => settle(pass.rewrite(leaf)))];
   const bounds = timelines.flatMap(({ plan: rows, period }) => [
@@ -26,11 +32,6 @@ export function perInterval(plan: Plan, pass: Sequencer): Timeline {
   ]);
   const next = binding('to_at', sql`lead(${at})`, at.type);
   const points: Plan = { kind: 'with', definitions, input: aggregate(unionAll([at], ...bounds), [at], []) };
-  const outside = outerColumnsOf(plan);
-  const windowColumns = columnsUsedBy([pass.window.period.from, pass.window.period.to]);
-  if ([...outerColumnsOf(points)].some((used) => !outside.has(used) && !windowColumns.has(used))) {
-    throw unsupported('a correlated WITH or modifier in a recursive UNION that ranks or aggregates its own rows');
-  }
   const intervals = window(points, { partition: [], order: ascending(at), calls: [next] });
   const asked = settle(
     clip(

@@ -77,10 +77,13 @@ export function storedAsBounds(
       and(
         period.to === target.always.to
           ? undefined
-          : or(sql`${from.value} <= ${indexable(period.to, target)}`, openStart),
+          : or(sql`${from.value} ${isExact(target) ? '<' : '<='} ${indexable(period.to, target)}`, openStart),
         period.from === target.always.from || (inclusive && target !== domain)
           ? undefined
-          : or(sql`${to.value} >= ${indexable(period.from, target)}`, ...openEnd),
+          : or(
+              sql`${to.value} ${isExact(target) && !inclusive ? '>' : '>='} ${indexable(period.from, target)}`,
+              ...openEnd,
+            ),
       ),
   };
 }
@@ -93,8 +96,12 @@ function belowInfinity(instant: Scalar, domain: Domain): Scalar {
 
 /** Comparing a bigint column with a numeric would cast the column, and so pass its indexes by. */
 function indexable(bound: Scalar, domain: Domain): Scalar {
-  if (domain.type !== 'int8') return bound;
+  if (isExact(domain)) return bound;
   return sql`least(greatest(${bound}, -9223372036854775808), ${GREATEST_BIGINT})::bigint`;
+}
+
+function isExact({ type }: Domain): boolean {
+  return type !== 'int8';
 }
 
 function rangeOrEmpty(domain: Domain, holds: Scalar, period: Period): Scalar {

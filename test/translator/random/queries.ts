@@ -94,7 +94,7 @@ export class QueryWriter {
       return dice.either(
         () => `AS (${seed} UNION SELECT up.a, edge.b ${joined} WHERE true${test})`,
         () => `AS (${seed} UNION SELECT DISTINCT edge.a, edge.b ${joined})`,
-        () => `AS (${seed} UNION SELECT (rank() OVER (ORDER BY edge.b) % 3)::int, edge.b ${joined})`,
+        () => `AS (SELECT a, b FROM t UNION SELECT (rank() OVER (ORDER BY edge.b) % 3)::int, edge.b ${joined})`,
         () => `AS (${seed} UNION ALL SELECT up.a + 1, edge.b ${joined} WHERE up.a BETWEEN 0 AND 2${test})`,
         () =>
           `AS (${seed} UNION ALL SELECT up.a, edge.b ${joined} WHERE up.a = 1 AND edge.name = 'x') CYCLE b SET closed USING path`,
