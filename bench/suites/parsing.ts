@@ -43,11 +43,11 @@ export default {
 
     const rows = [];
     for (const [name, shape] of Object.entries(SHAPES)) {
-      const [short, long] = [shape(200_000), shape(2_000_000)];
+      const [short, long] = [shape(100_000), shape(1_000_000)];
       const times = await compareTimes({ short: () => parse(short), long: () => parse(long) }, bench.options);
       const growth = times.long / times.short;
       rows.push([name, times.short, times.long, growth, verdict(growth, { atMost: 15 })]);
     }
-    printTable(['Shape', '0.2 MB, ms', '2 MB, ms', 'Growth', 'Target'], rows);
+    printTable(['Shape', '0.1 MB, ms', '1 MB, ms', 'Growth', 'Target'], rows);
   },
 } satisfies Suite;
