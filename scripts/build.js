@@ -20,17 +20,29 @@ function isInstalled() {
   });
 }
 
-function copySqlFiles() {
+function copySqlFiles(target) {
   for (const folder of readJson('tsconfig.json').include.filter((entry) => fs.existsSync(entry))) {
     const filter = (file) => file.endsWith('.sql') || fs.statSync(file).isDirectory();
-    fs.cpSync(folder, path.join('dist', folder), { recursive: true, filter });
+    fs.cpSync(folder, path.join(target, folder), { recursive: true, filter });
   }
 }
 
 // The flags override what an outer `npm install --global` or `npm pack --dry-run` passes down.
 const flags = '--no-save --ignore-scripts --include=dev --global=false --dry-run=false --prefix .';
 if (!isInstalled()) execSync(`npm install ${flags}`, toStandardError);
-fs.rmSync('dist', { recursive: true, force: true });
-execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck'], toStandardError);
-copySqlFiles();
-fs.chmodSync('dist/cli/main.js', 0o755);
+
+// Built aside and then swapped in, so that a failed build leaves the last one.
+const staged = fs.mkdtempSync('.dist-');
+try {
+  execFileSync(
+    process.execPath,
+    ['node_modules/typescript/bin/tsc', '--noCheck', '--outDir', `${staged}/new`],
+    toStandardError,
+  );
+  copySqlFiles(`${staged}/new`);
+  fs.chmodSync(`${staged}/new/cli/main.js`, 0o755);
+  if (fs.existsSync('dist')) fs.renameSync('dist', `${staged}/old`);
+  fs.renameSync(`${staged}/new`, 'dist');
+} finally {
+  fs.rmSync(staged, { recursive: true });
+}

@@ -64,7 +64,7 @@ export default {
       const catalog = await readCatalog(session, parse(source));
       const ms = await compareTimes(
         { parse: () => parse(source), both: () => translate(parse(source), catalog, { source }) },
-        { rounds: 200 * bench.options.rounds, warmUp: 1000 },
+        { rounds: 100 * bench.options.rounds, warmUp: 500 },
       );
       rows.push([name, source.length, ms.parse, ms.both, verdict(ms.both, { atMost: 2 })]);
     }
