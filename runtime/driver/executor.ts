@@ -3,12 +3,12 @@ import { atomically, sqlState } from '../../catalog/session.ts';
 import { SqlError } from '../../grammar/index.ts';
 import { asStatement, clientError } from '../errors.ts';
 import { isStale } from '../guard.ts';
+import { GuardStatements } from '../guard-statements.ts';
 import type { Interpreter } from '../interpreter.ts';
 import type { ErrorFields, Plan, Rewrite } from '../plan.ts';
 import type { ClientSession } from './client-session.ts';
 import { closeStatement, Exchange } from './exchange.ts';
 import { guardCursor } from './guard-cursor.ts';
-import { GuardStatements } from './guard-statements.ts';
 import type { ClientInternals, QueryInternals, Submittable } from './internals.ts';
 
 const NO_SUCH_STATEMENT = '26000';

@@ -2,8 +2,8 @@ import { concurrentSchemaChange } from '../../catalog/read-catalog.ts';
 import { sqlState } from '../../catalog/session.ts';
 import { clientError } from '../errors.ts';
 import { isStale } from '../guard.ts';
+import { sendAhead } from '../guard-statements.ts';
 import type { ErrorFields } from '../plan.ts';
-import { sendAhead } from './guard-statements.ts';
 import type { Submittable } from './internals.ts';
 
 /**

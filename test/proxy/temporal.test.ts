@@ -79,6 +79,15 @@ describe('a query', () => {
     expect(proxy.server.counters.staleTranslations).toBe(0);
   });
 
+  test('that is used often has its guard prepared, and does without when that is dropped', async () => {
+    for (let use = 0; use < 8; use++) await client.query(AS_OF);
+    expect(await client.query('SELECT count(*) FROM pg_prepared_statements')).toContain('D 1');
+    await client.query('DEALLOCATE ALL');
+    for (let use = 0; use < 8; use++) expect(await client.query(AS_OF)).toEqual(['T amount:23', ...ROWS, 'Z I']);
+    await swapNames();
+    expect(await client.query(AS_OF)).toEqual(['T amount:23', ...ROWS, 'Z I']);
+  });
+
   test('can be copied out', async () => {
     const copy = `COPY (${AS_OF}) TO STDOUT`;
     const data = ['H', 'd 10', 'd 30', 'c', 'C COPY 2', 'Z I'];

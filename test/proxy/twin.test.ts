@@ -25,6 +25,11 @@ const statement = fc.oneof(
   fc.constantFrom<Twins>(
     ...['SELECT 1/0', 'INSERT INTO note SELECT count(*) FROM note'].map(same),
     asOf('nope'),
+    [
+      'VALIDTIME UPDATE price SET amount = amount + 0 WHERE id = 2',
+      'UPDATE price SET amount = amount + 0 WHERE id = 2',
+    ],
+    ['VALIDTIME DELETE FROM price WHERE id / 0 = 1', 'DELETE FROM price WHERE id / 0 = 1'],
     asOf('1 / (id - id) AS broken'),
     ['VALIDTIME SELECT FROM WHERE', 'SELECT FROM WHERE'],
     [

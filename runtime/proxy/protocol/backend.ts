@@ -2,7 +2,7 @@ import type { Row } from '../../../catalog/session.ts';
 import { type Arguments, bind, close, execute, FLUSH, NO_ARGUMENTS, parse, SYNC } from '../wire/client-messages.ts';
 import type { Inbox } from '../wire/inbox.ts';
 import { Outbox } from '../wire/outbox.ts';
-import { readReport, readRow, toError } from '../wire/server-messages.ts';
+import { readReport, readRow, readyForQuery, toError } from '../wire/server-messages.ts';
 import { Client, ConnectionFault, Server, Target } from '../wire/types.ts';
 import type { Effect } from './effect.ts';
 import { endsInReady, type Listener, type Outcome, Replies } from './replies.ts';
@@ -10,8 +10,8 @@ import { endsInReady, type Listener, type Outcome, Replies } from './replies.ts'
 /** Our own statement and portal. The unnamed ones are the client's. */
 export const OWN = 'atsql_proxy';
 export const CLOSE_OWN_STATEMENT = close(Target.statement, OWN);
-const CLOSE_OWN_PORTAL = close(Target.portal, OWN);
-const EXECUTE_OWN = execute(OWN);
+export const CLOSE_OWN_PORTAL = close(Target.portal, OWN);
+export const EXECUTE_OWN = execute(OWN);
 
 export const HIDDEN: Listener = { hear() {} };
 
@@ -28,6 +28,8 @@ export interface Call extends Arguments {
 export class Backend {
   readonly outbox: Outbox;
   readonly replies: Replies;
+  /** As the server, or a pooler in its place, announced it. */
+  processId: number | null = null;
   /** Counts Syncs and the like, so that equal values mean the same batch of messages. */
   batch = 0;
   /** Whether this batch has executed anything. */
@@ -38,7 +40,7 @@ export class Backend {
   readonly #toClient: Outbox;
   readonly #flush: () => void;
   #open = false;
-  #unflushed = false;
+  #lastSent: number = Client.sync;
   #predicted: TransactionStatus | undefined;
   #waiters: (() => boolean)[] = [];
   #lost = false;
@@ -98,7 +100,7 @@ export class Backend {
 
   /** Asks the server for its replies so far, unless it is going to send them anyway. */
   flush(): void {
-    if (this.#unflushed) this.send(FLUSH);
+    if (this.#lastSent !== Client.flush && !endsInReady(this.#lastSent)) this.send(FLUSH);
   }
 
   until(condition: () => boolean): Promise<void> {
@@ -174,7 +176,7 @@ export class Backend {
     return this.borrowed && reply[0] === Server.notice && readReport(reply, this.replies.encoding).code === '25001';
   }
 
-  /** Sends the client's Sync. A borrowed block ends first, and if it has failed, COMMIT rolls it back. */
+  /** Answers the client's Sync after work of ours. A borrowed block ends first, and if it has failed, COMMIT rolls it back. */
   endBatch(): void {
     if (this.borrowed) {
       this.borrowed = false;
@@ -182,6 +184,11 @@ export class Backend {
       // Deferred triggers fire here, and the client hears from them.
       this.sendOwn('COMMIT', { hear: (reply) => isReport(reply) && this.#toClient.send(reply) });
       this.closeOwn();
+    } else if (this.replies.settled && !this.#open && endsInReady(this.#lastSent)) {
+      // The server has just been synced, and would only say the same again.
+      this.replies.skipping = false;
+      this.#toClient.send(readyForQuery(this.replies.status));
+      return;
     }
     this.send(SYNC);
   }
@@ -231,7 +238,7 @@ export class Backend {
   }
 
   #track(type: number, listener: Listener | undefined): void {
-    this.#unflushed = type !== Client.flush && !endsInReady(type);
+    this.#lastSent = type;
     if (type === Client.flush) return;
     if (endsInReady(type)) {
       this.batch++;

@@ -1,5 +1,6 @@
 import { type Row, type Session, sqlState } from '../../../catalog/session.ts';
 import { type Notice, SqlError } from '../../../grammar/index.ts';
+import { GuardStatements } from '../../guard-statements.ts';
 import type { Interpreter } from '../../interpreter.ts';
 import type { Plan } from '../../plan.ts';
 import type { Counters } from '../counters.ts';
@@ -14,12 +15,15 @@ export const UNTOUCHED: Plan = { kind: 'untouched' };
 /** Work on a client's message that has to wait for the server. The client's later messages wait in turn. */
 export type Task = () => Promise<void>;
 
+class Skipped extends Error {}
+
 /** Both sides of one session, as the core sees them. */
 export class Conversation implements Session {
   readonly frontend: Frontend;
   readonly backend: Backend;
   readonly interpreter: Interpreter;
   readonly counters: Counters;
+  readonly guards = new GuardStatements();
   /** A cancel request came during this task, and may have found the server between two steps of ours. */
   cancelled = false;
 
@@ -35,7 +39,10 @@ export class Conversation implements Session {
     return status === 'implicit' ? 'block' : status;
   }
 
-  query(sql: string, values?: Row): Promise<readonly Row[]> {
+  /** Waits for the client's earlier requests. If one has failed, the statement at hand is void with the rest. */
+  async query(sql: string, values?: Row): Promise<readonly Row[]> {
+    await this.backend.settle();
+    if (this.backend.replies.skipping) throw new Skipped();
     return this.step(sql, () => this.backend.query(sql, values));
   }
 
@@ -68,6 +75,7 @@ export class Conversation implements Session {
 
   /** Reports an error as the server would: the transaction fails, and the client's messages up to its Sync are void. */
   async fail(error: unknown): Promise<void> {
+    if (error instanceof Skipped) return;
     if (error instanceof ConnectionFault || !sqlState(error)) throw error;
     await this.backend.abort();
     this.frontend.sendError(error as Report);

@@ -166,11 +166,11 @@ export class ExtendedQuery {
       send();
     };
 
-    const plan = await sendGuardedOrPlan(conversation, text, async (rewrite) => {
-      if (!isHeld(rewrite)) return false;
+    const plan = await sendGuardedOrPlan(conversation, text, async (guarded) => {
+      if (!isHeld(guarded)) return false;
       const followers: Buffer[] = [];
-      const fresh = await underGuard(conversation, rewrite, () => {
-        adopt(rewrite);
+      const fresh = await underGuard(conversation, guarded.guard, () => {
+        adopt(guarded);
         return this.#passFollowers(followers);
       });
       if (!fresh) frontend.inbox.unread(followers);
@@ -205,8 +205,12 @@ export class ExtendedQuery {
     frontend.inbox.take();
     this.#checked = undefined;
     await backend.until(() => backend.replies.readiesDue === 0);
-    const last = frontend.inbox.next() && frontend.inbox.type === Client.sync;
-    await portal.execute(this.#conversation, rowLimit, last && backend.status === 'implicit' && !backend.executed);
+    const syncIsNext = () => frontend.inbox.next() && frontend.inbox.type === Client.sync && frontend.inbox.gather();
+    const alone = syncIsNext() && backend.status === 'implicit' && !backend.executed;
+    await portal.execute(this.#conversation, rowLimit, alone);
+    if (!syncIsNext()) return;
+    frontend.inbox.take();
+    backend.endBatch();
   }
 
   /**

@@ -1,32 +1,38 @@
 import { isStale } from '../../guard.ts';
-import type { Plan, Rewrite } from '../../plan.ts';
-import { SYNC } from '../wire/client-messages.ts';
-import { readReport, toError } from '../wire/server-messages.ts';
-import { Server } from '../wire/types.ts';
-import { HIDDEN } from './backend.ts';
+import type { GuardWire } from '../../guard-statements.ts';
+import type { Plan, Procedure, Rewrite } from '../../plan.ts';
+import { bind, close, NO_ARGUMENTS, parse, SYNC } from '../wire/client-messages.ts';
+import { readReport } from '../wire/server-messages.ts';
+import { Server, Target } from '../wire/types.ts';
+import { type Backend, CLOSE_OWN_PORTAL, CLOSE_OWN_STATEMENT, EXECUTE_OWN, HIDDEN, OWN } from './backend.ts';
 import type { Conversation } from './conversation.ts';
 import { withoutPosition } from './frontend.ts';
-import type { Listener } from './replies.ts';
+import type { Listener, Outcome } from './replies.ts';
+import { heldSql } from './statements.ts';
+
+export type Guarded = (Rewrite | Procedure) & { readonly guard: string };
+
+/** A prepared guard is gone after DEALLOCATE ALL. */
+const NO_SUCH_STATEMENT = '26000';
 
 /**
  * Sees that `text` never runs on a stale translation. `tryGuarded` sends one by `underGuard`, or returns false.
- * Resolves to a plan that is safe to carry out with no guard, or to undefined if there is nothing left to send.
+ * Resolves to a plan that is safe to carry out as it is, or to undefined if there is nothing left to send.
  */
 export async function sendGuardedOrPlan(
   conversation: Conversation,
   text: string,
-  tryGuarded: (rewrite: Rewrite) => Promise<boolean>,
+  tryGuarded: (plan: Guarded) => Promise<boolean>,
 ): Promise<Plan | undefined> {
   const { backend, interpreter } = conversation;
-  const attempt = async (rewrite: Rewrite | undefined): Promise<boolean> => {
+  const attempt = async (plan: Plan | undefined): Promise<boolean> => {
     const { encoding, skipping } = backend.replies;
-    if (!rewrite || skipping || backend.status === 'failed') return false;
-    return encoding.isExact(rewrite.sql) && encoding.isExact(rewrite.guard) && tryGuarded(rewrite);
+    if (!plan || !isGuarded(plan) || skipping || backend.status === 'failed') return false;
+    return encoding.isExact(heldSql(text, plan)) && encoding.isExact(plan.guard) && tryGuarded(plan);
   };
 
   await backend.until(() => backend.replies.readiesDue === 0);
-  const cached = interpreter.cached(text);
-  if (cached?.kind === 'rewrite' && (await attempt(cached))) return undefined;
+  if (await attempt(interpreter.cached(text))) return undefined;
   await backend.settle();
   if (backend.replies.skipping) return undefined;
   const plan = await conversation.plan(text);
@@ -37,6 +43,10 @@ export async function sendGuardedOrPlan(
   return conversation.plan(text);
 }
 
+function isGuarded(plan: Plan): plan is Guarded {
+  return plan.kind !== 'untouched' && plan.guard !== undefined;
+}
+
 /**
  * Sends a translation behind its check, which so needs no round trip of its own:
  *
@@ -45,31 +55,34 @@ export async function sendGuardedOrPlan(
  * A stale translation fails the guard, so the server skips the rest. That is undone unseen, and the result is false.
  * `send` says whether the client's Sync follows.
  */
-export async function underGuard(conversation: Conversation, rewrite: Rewrite, send: () => boolean): Promise<boolean> {
-  const { backend, frontend, counters } = conversation;
+export async function underGuard(conversation: Conversation, guard: string, send: () => boolean): Promise<boolean> {
+  const { backend, frontend, counters, guards } = conversation;
+  await guards.use(guard, conversation, backend.processId);
   let stale = false;
-  let checked = false;
+  let outcome: Outcome | undefined;
   const guarding: Listener = {
     hear(reply) {
       if (reply[0] !== Server.error) return;
-      stale = isStale(toError(readReport(reply, backend.replies.encoding)));
-      if (!stale) frontend.pass(reply, withoutPosition);
+      const error = readReport(reply, backend.replies.encoding);
+      stale = isStale(error) || error.code === NO_SUCH_STATEMENT;
+      if (!stale) frontend.sendError(withoutPosition(error));
     },
-    end() {
-      checked = true;
+    end(ending) {
+      outcome = ending;
     },
   };
 
   backend.borrow(frontend.errorsOnly);
   const inBlock = backend.status === 'block';
   if (inBlock) backend.sendOwn('SAVEPOINT atsql_guard', frontend.errorsOnly);
-  backend.sendOwn(rewrite.guard, guarding);
+  guards.send(guardWire(backend, guarding), guard);
   if (inBlock) backend.sendOwn('RELEASE atsql_guard', frontend.errorsOnly);
   backend.closeOwn(frontend.errorsOnly);
   if (send()) backend.send(SYNC, { hear: (reply) => stale || frontend.send(reply) });
   else backend.flush();
 
-  await backend.until(() => checked);
+  await backend.until(() => outcome !== undefined);
+  if (outcome !== 'done') guards.forget(guard);
   if (!stale) return true;
   counters.staleTranslations++;
   await backend.request(SYNC, HIDDEN);
@@ -78,4 +91,21 @@ export async function underGuard(conversation: Conversation, rewrite: Rewrite, s
     await backend.query('RELEASE atsql_guard');
   }
   return false;
+}
+
+/** Our own statement and portal stand in for the unnamed ones. `listener` is told of the end of Execute alone. */
+function guardWire(backend: Backend, listener: Listener): GuardWire {
+  const hearing = { ...listener, end() {} };
+  return {
+    parse({ text, name = OWN }) {
+      if (name === OWN) backend.send(CLOSE_OWN_STATEMENT, hearing);
+      backend.send(parse(name, backend.replies.encoding.encode(text)), hearing);
+    },
+    bind({ statement = OWN }) {
+      backend.send(CLOSE_OWN_PORTAL, hearing);
+      backend.send(bind({ ...NO_ARGUMENTS, portal: OWN, statement, resultFormats: [] }), hearing);
+    },
+    execute: () => backend.send(EXECUTE_OWN, listener),
+    close: ({ name }) => backend.send(close(Target.statement, name), hearing),
+  };
 }

@@ -43,7 +43,10 @@ export class Login {
       const reply = fromServer.take();
       this.#frontend.send(reply[0] === Server.authentication ? this.#request(reply) : reply);
       if (reply[0] === Server.parameterStatus) this.#backend.replies.noteSetting(reply);
-      if (reply[0] === Server.backendKey) this.cancelKey = reply.toString('hex', HEADER_SIZE);
+      if (reply[0] === Server.backendKey) {
+        this.cancelKey = reply.toString('hex', HEADER_SIZE);
+        this.#backend.processId = new FieldReader(reply).int32();
+      }
       if (reply[0] === Server.error) this.#backend.replies.dying = true;
       if (reply[0] === Server.ready) return true;
     }

@@ -29,10 +29,10 @@ export class ProcedurePortal {
   async execute(conversation: Conversation, rowLimit: number, alone: boolean): Promise<void> {
     const { backend, frontend } = conversation;
     // The server knows whether the Bind succeeded, and whether the portal's transaction has ended since.
-    const found = await backend.request(describe(Target.portal, this.#bind.portal), frontend.errorsOnly);
-    if (found !== 'done') return;
+    const finding = backend.request(describe(Target.portal, this.#bind.portal), frontend.errorsOnly);
     // With no transaction around it, the procedure can do what needs none, such as build an index concurrently.
-    if (alone) await backend.request(SYNC, HIDDEN);
+    const [found] = await Promise.all([finding, alone && backend.request(SYNC, HIDDEN)]);
+    if (found !== 'done') return;
 
     this.#tag ??= await this.#run(conversation, rowLimit > 0);
     const rows = this.#rows.splice(rowLimit > 0 ? -rowLimit : 0).reverse();

@@ -1,10 +1,10 @@
-import type { Rewrite } from '../../plan.ts';
+import type { Procedure, Rewrite } from '../../plan.ts';
 import { bind, describe, execute, NO_ARGUMENTS, parse, query } from '../wire/client-messages.ts';
 import { commandComplete } from '../wire/server-messages.ts';
 import { Server, Target } from '../wire/types.ts';
 import type { Conversation } from './conversation.ts';
 import { effectOf, effectsOf } from './effect.ts';
-import { sendGuardedOrPlan, underGuard } from './guard.ts';
+import { type Guarded, sendGuardedOrPlan, underGuard } from './guard.ts';
 import { runProcedure } from './procedure.ts';
 import type { Listener } from './replies.ts';
 
@@ -23,7 +23,9 @@ export async function serveQuery(
 ): Promise<void> {
   const { backend, frontend } = conversation;
   try {
-    const plan = await sendGuardedOrPlan(conversation, text, (rewrite) => tryGuarded(conversation, text, rewrite));
+    const plan =
+      selfGuarding(conversation, text) ??
+      (await sendGuardedOrPlan(conversation, text, (guarded) => tryGuarded(conversation, text, guarded)));
     if (!plan) return;
     if (plan.kind === 'untouched') return await sendQuery(conversation, message, text, asItIs);
     if (plan.kind === 'rewrite') {
@@ -38,16 +40,23 @@ export async function serveQuery(
   backend.endBatch();
 }
 
+/** A cached procedure checks its own guard, and a Query needs nothing described beforehand. */
+function selfGuarding({ backend, interpreter }: Conversation, text: string): Procedure | undefined {
+  const cached = backend.replies.settled ? interpreter.cached(text) : undefined;
+  return cached?.kind === 'procedure' ? cached : undefined;
+}
+
 /**
  * The statement goes in the extended protocol, where a failed guard skips it and a pooler still counts one
  * ReadyForQuery. It takes the unnamed statement and portal, as a Query does.
  */
-async function tryGuarded(conversation: Conversation, text: string, rewrite: Rewrite): Promise<boolean> {
+async function tryGuarded(conversation: Conversation, text: string, rewrite: Guarded): Promise<boolean> {
   const { backend, frontend } = conversation;
+  if (rewrite.kind !== 'rewrite') return false;
   // These would behave differently there: a parameter with no value, and COPY FROM with a Sync behind it.
   if (/\$\d/.test(text) || effectOf(rewrite.sql)) return false;
   if (backend.borrowed || backend.status === 'implicit' || !backend.replies.settled) return false;
-  return underGuard(conversation, rewrite, () => {
+  return underGuard(conversation, rewrite.guard, () => {
     const listener = frontend.listenerFor(rewrite, Server.parseComplete, Server.bindComplete, Server.noData);
     backend.send(parse('', backend.replies.encoding.encode(rewrite.sql)), {
       ...listener,

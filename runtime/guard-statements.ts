@@ -1,6 +1,13 @@
 import { LRUCache } from 'lru-cache';
-import { queryValue, type Session } from '../../catalog/session.ts';
-import type { Wire } from './internals.ts';
+import { queryValue, type Session } from '../catalog/session.ts';
+
+/** The messages that a guard takes, as `pg`'s connection sends them. */
+export interface GuardWire {
+  parse(statement: { text: string; name?: string }): void;
+  bind(portal: { statement?: string }): void;
+  execute(portal: Record<string, never>): void;
+  close(target: { type: 'S'; name: string }): void;
+}
 
 const USES_BEFORE_PREPARING = 5;
 const MOST_GUARDS = 32;
@@ -37,7 +44,7 @@ export class GuardStatements {
   }
 
   /** `sendAhead`, but prepared if it is a guard that is used often. */
-  send(wire: Wire, text: string): void {
+  send(wire: GuardWire, text: string): void {
     for (const name of this.#toClose.splice(0)) wire.close({ type: 'S', name });
     const guard = this.#guards.peek(text);
     if (!this.#isDirect || !guard || guard.uses <= USES_BEFORE_PREPARING) {
@@ -57,7 +64,7 @@ export class GuardStatements {
 }
 
 /** Sends a statement without a Sync, so that what follows shares its transaction. */
-export function sendAhead(wire: Wire, text: string): void {
+export function sendAhead(wire: GuardWire, text: string): void {
   wire.parse({ text });
   wire.bind({});
   wire.execute({});

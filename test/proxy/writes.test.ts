@@ -1,0 +1,81 @@
+import { beforeEach, expect, test } from 'vitest';
+import { createDatabase, type TestDatabase, textRows } from '../support/index.ts';
+import { createPrices } from './support/prices.ts';
+import { startProxy } from './support/proxy.ts';
+import { say, WireClient } from './support/wire-client.ts';
+
+const RAISE = 'VALIDTIME PERIOD($1, $2) UPDATE price SET amount = amount + $3 WHERE id = 1';
+const int = (value: number) => Buffer.of(0, 0, 0, value);
+
+let db: TestDatabase;
+let client: WireClient;
+
+beforeEach(async () => {
+  db = await createDatabase();
+  await createPrices(db);
+  client = await WireClient.connect((await startProxy(db.url)).url);
+});
+
+const amounts = async () => textRows(await db.direct(), 'SELECT amount FROM price WHERE id = 1 ORDER BY since');
+
+test('a sequenced write is described, and takes text and binary parameters', async () => {
+  expect(await client.ask(say.parse(RAISE, 's'), say.describe('S', 's'), say.sync)).toEqual([
+    '1',
+    't 23|23|23',
+    'n',
+    'Z I',
+  ]);
+  const raise = (values: (string | Buffer)[]) =>
+    client.ask(say.bind('s', values), say.describe('P'), say.execute(), say.sync);
+  expect(await raise([int(5), '15', int(1)])).toEqual(['2', 'n', 'C UPDATE 2', 'Z I']);
+  await (await db.direct()).query('ALTER TABLE price RENAME until TO ending');
+  expect(await raise(['0', '5', '2'])).toEqual(['2', 'n', 'C UPDATE 1', 'Z I']);
+  expect(await raise(['0', '5', 'x'])).toEqual(['E 22P02', 'Z I']);
+  expect(await amounts()).toEqual(['12', '11', '21', '20']);
+});
+
+test('RETURNING comes in binary and under a row limit, and the write is done once', async () => {
+  const returning = 'VALIDTIME PERIOD(5, 15) UPDATE price SET amount = $1 WHERE id = 1 RETURNING amount';
+  client.send(
+    say.parse(returning),
+    say.bind('', ['7'], { binary: true }),
+    say.describe('P'),
+    say.execute('', 1),
+    say.flush,
+  );
+  const [, , columns, first] = await client.until('s');
+  expect(columns).toBe('T amount:23b|validtime:3904b');
+  const [second, ...rest] = await client.ask(say.execute('', 5), say.sync);
+  expect([first, second].map((row) => row?.split('|')[0])).toEqual(['D 0x00000007', 'D 0x00000007']);
+  expect(first).not.toBe(second);
+  expect(rest).toEqual(['C UPDATE 2', 'Z I']);
+  expect(await amounts()).toEqual(['10', '7', '7', '20']);
+});
+
+test('a batch of writes is all or nothing', async () => {
+  const raise = say.run(RAISE, ['0', '10', '1']);
+  expect((await client.ask(raise, raise, say.run('SELECT 1/0'), say.sync)).slice(-2)).toEqual(['E 22012', 'Z I']);
+  expect(await amounts()).toEqual(['10', '20']);
+  expect((await client.ask(raise, raise, say.sync)).slice(-2)).toEqual(['C UPDATE 1', 'Z I']);
+  expect(await amounts()).toEqual(['12', '20']);
+});
+
+test('a write that fails at commit says so', async () => {
+  await client.query('ALTER TABLE price ADD UNIQUE (amount) DEFERRABLE INITIALLY DEFERRED');
+  const clash = say.run(RAISE, ['0', '10', '10']);
+  for (const messages of [[clash], [say.run('SELECT 1'), clash]]) {
+    expect((await client.ask(...messages, say.sync)).slice(-2)).toEqual(['E 23505', 'Z I']);
+  }
+  expect(await amounts()).toEqual(['10', '20']);
+});
+
+test('a nonsequenced COPY takes its data in either protocol', async () => {
+  const copy = 'NONSEQUENCED VALIDTIME COPY price FROM STDIN';
+  client.send(say.query(copy));
+  await client.until('G');
+  expect(await client.ask(say.copyData('3\t1\t0\t1\n'), say.copyDone)).toEqual(['C COPY 1', 'Z I']);
+  client.send(say.run(copy), say.sync);
+  await client.until('G');
+  expect(await client.ask(say.copyData('4\t1\t0\t1\n'), say.copyDone, say.sync)).toEqual(['C COPY 1', 'Z I']);
+  expect(await client.query('SELECT count(*) FROM price')).toContain('D 5');
+});
