@@ -43,7 +43,7 @@ export interface LongStatement {
 
 const UNTOUCHED: Untouched = { kind: 'untouched' };
 /** Plain text without one of these words needs no closer look. */
-const NOTEWORTHY = /\b(?:create|alter|drop|as_of)\b/i;
+const NOTEWORTHY = /\b(?:create|alter|drop|as_of|set_config)\b/i;
 /** The most characters to parse without letting other connections run. */
 const LONG = 100_000;
 
@@ -148,7 +148,8 @@ export class Interpreter {
     if (asOf !== undefined && !(command === 'execute' && executed.length > 0)) checkAllowedAsOf(command);
 
     if (temporal && isDefinition(temporal)) return operationProcedure(text, await operationFor(temporal, session));
-    const statement = temporal ?? (asOf === undefined ? undefined : parse(text, scanned.span, this.#lexical));
+    const asPlain = { ...this.#lexical, plainCalls: true };
+    const statement = temporal ?? (asOf === undefined ? undefined : parse(text, scanned.span, asPlain));
     if (statement && statement.kind !== 'verbatim') return this.#translate(text, statement, asOf, session);
 
     const operation = await follow(text, scanned, session);

@@ -81,6 +81,8 @@ async function countTimeless(
   { forever }: Label,
   session: Session,
 ): Promise<number> {
+  // Reading another role's view would run its functions with our rights.
+  if (table.row.view && !table.row.view.mine) return 0;
   const conditions =
     axis.kind === 'declaredRange'
       ? [`pg_catalog.isempty(${quoteName(axis.column)})`]
