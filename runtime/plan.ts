@@ -31,6 +31,8 @@ export interface Procedure {
   readonly describe: string;
   /** Restates an error from `describe` in the terms of the client's text. */
   mapError?(error: ErrorFields): ErrorFields;
+  /** Fails when `describe` is stale, as a rewrite's does. A procedure that has one also checks it when it runs. */
+  readonly guard?: string;
   /** Whether the text has several statements, which only the simple protocol allows. */
   readonly several?: boolean;
   /** What `atsql translate` shows, if not `describe`. */

@@ -43,7 +43,12 @@ export function writeProcedure(text: string, translation: Translation, guard: st
   }
 
   const described = translation.describe ?? translation;
-  return { ...procedure(text, described.sql, run), shown: translation.sql, mapError: errorMapper(text, described) };
+  return {
+    ...procedure(text, described.sql, run),
+    guard,
+    shown: translation.sql,
+    mapError: errorMapper(text, described),
+  };
 }
 
 /** Resolves to the tag of the user's command. */
