@@ -1,4 +1,5 @@
 // Runs the examples of each page from top to bottom. docs/development.md says how they are written.
+import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
@@ -11,7 +12,10 @@ const pages = ['README.md', ...readdirSync(path.join(ROOT, 'docs')).map((name) =
   name.endsWith('.md'),
 );
 
-test.each(pages)('%s', { timeout: 180_000 }, async (name) => {
+const CLIENT_TOOLS = ['psql', 'pg_dump', 'pg_restore', 'pgbench'];
+const absent = CLIENT_TOOLS.filter((tool) => spawnSync(tool, ['--version']).error);
+
+test.for(pages)('%s', { timeout: 180_000 }, async (name, { skip }) => {
   const file = path.join(ROOT, name);
   let page = readFileSync(file, 'utf8');
   for (const [, link = ''] of page.matchAll(/\]\((?!\w+:|#)([\w./-]+)(#[\w-]*)?\)/g)) {
@@ -21,6 +25,8 @@ test.each(pages)('%s', { timeout: 180_000 }, async (name) => {
   const reader = await Reader.open();
   const revised: Block[] = [];
   for (const example of examplesOf(page)) {
+    const needed = example.language === 'console' && absent.find((tool) => example.body.includes(tool));
+    if (needed) skip(`from line ${example.line} on, since ${needed} is not installed`);
     const block = await check(example, reader, `${name}:${example.line}`);
     if (block) revised.unshift(block);
   }
