@@ -10,10 +10,14 @@ import type { RelationRow } from './rows.ts';
 
 export const STORE_PREFIX = 'atsql_constraint_';
 
+/** How many the constraint was made with. With fewer, it has lapsed. */
+const anchors = z.number();
+
 const rule = z.discriminatedUnion('kind', [
-  z.object({ kind: z.literal('key'), primary: z.boolean(), width: z.number(), during: z.string().optional() }),
+  z.object({ kind: z.literal('key'), primary: z.boolean(), width: z.number(), anchors, during: z.string().optional() }),
   z.object({
     kind: z.literal('foreign key'),
+    anchors,
     onDelete: z.enum(['NO ACTION', 'RESTRICT', 'CASCADE', 'SET NULL']),
     /** In which dates meet timestamps, if the two tables differ so. */
     zone: z.string().optional(),

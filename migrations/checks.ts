@@ -1,5 +1,7 @@
 import type { Check } from './check.ts';
+import { checkConstraints } from './constraints/check.ts';
+import { checkManagedTables } from './managed/check.ts';
 import { checkHistories, checkOrphans } from './transaction-time/check.ts';
 
 /** All that `atsql check` runs, in order. */
-export const checks: readonly Check[] = [checkHistories, checkOrphans];
+export const checks: readonly Check[] = [checkManagedTables, checkHistories, checkOrphans, checkConstraints];

@@ -1,0 +1,159 @@
+/** The functions of a foreign key: its check from each side, and its action. */
+import { REKEYING_SETTING, THIS_STATEMENT } from '../../catalog/constraints.ts';
+import { quoteLiteral, type Span, SqlError, type TemporalForeignKey } from '../../grammar/index.ts';
+import { commonDomain, DOMAINS, type Domain } from '../../translator/time/domain.ts';
+import { defineRoutines, plannedNames, type Verification } from './routines.ts';
+import { Side } from './side.ts';
+import type { Target, TimedTarget } from './target.ts';
+import { slot, statements, template } from './template.ts';
+
+export interface Reference {
+  readonly child: TimedTarget;
+  readonly columns: readonly string[];
+  readonly parent: Target;
+  readonly parentColumns: readonly string[];
+  readonly onDelete: TemporalForeignKey['onDelete'];
+  readonly deferrable: boolean;
+  readonly zone: string | undefined;
+}
+
+/** The setting in which an action finds the `search_path` of the statement that set it off. */
+export const WRITER_PATH = 'atsql.writer_path';
+
+export function acts({ onDelete }: Reference): boolean {
+  return onDelete === 'CASCADE' || onDelete === 'SET NULL';
+}
+
+/** A table that references itself has one trigger for both sides where it can, so that one name defers both. */
+export function sharesTrigger({ child, parent, onDelete }: Reference): boolean {
+  return child.rows.oid === parent.rows.oid && onDelete === 'NO ACTION';
+}
+
+export function sidesOf(reference: Reference, at?: Span): [Side, Side] {
+  const options = { domain: domainOf(reference, at), comparesAs: 'parent' } as const;
+  return [
+    new Side('own', reference.child, reference.columns, options),
+    new Side('parent', reference.parent, reference.parentColumns, options),
+  ];
+}
+
+/** Writes the functions, or writes them again. */
+export function defineReference(store: string, reference: Reference): string[] {
+  const [child, parent] = sidesOf(reference);
+  const { range, multirange } = domainOf(reference);
+  const rekeying = `'${REKEYING_SETTING}' || ${store}.anchored('parent_key_01')::oid`;
+  const common = { store, range, multirange, rekeying, this_statement: THIS_STATEMENT };
+  const orphaned = (row: string, period: string): string =>
+    `multirange(${period}) * ${child.presence(parent.key(row), period)} - ${parent.presence(parent.key(row), period)}`;
+
+  const referencing = template('referencing-steps', {
+    ...common,
+    ...changeOf(child),
+    new_key: child.key('NEW').join(', '),
+    new_key_text: child.keyText(child.key('NEW')),
+    locked_neighbours: parent.neighbours(child.key('NEW'), 'referencing.period', { locks: true }),
+    referenced: child.presence(child.key('NEW'), 'referencing.period'),
+    locked_parents: parent.presence(child.key('NEW'), 'referencing.period', true),
+    parents: parent.presence(child.key('NEW'), 'referencing.period'),
+  });
+  const rekeyed = [rekeying, `'${REKEYING_SETTING}' || TG_RELID`].map((name) => `current_setting(${name}, true)`);
+  const referenced = template('referenced-steps', {
+    ...common,
+    ...changeOf(parent),
+    is_parent: sharesTrigger(reference) || 'TG_NARGS = 0',
+    names: plannedNames(store),
+    old_key: parent.key('OLD').join(', '),
+    old_key_text: parent.keyText(parent.key('OLD')),
+    neighbours: parent.neighbours(parent.key('OLD'), 'referenced.period'),
+    orphaned: orphaned('OLD', 'referenced.period'),
+    acts: acts(reference) && `keeps_key AND (${THIS_STATEMENT} IN (${rekeyed.join(', ')})) IS NOT TRUE`,
+    action: acts(reference) ? callAction(store, reference) : '',
+  });
+  const recheck = template('recheck', {
+    ...common,
+    acts: acts(reference),
+    key_text: parent.keyText(parent.key('removed')),
+    orphaned: orphaned('removed', parent.period('removed')),
+  });
+  const isZoned = reference.parent.period && reference.parent.period.type !== reference.child.period.type;
+  return [
+    ...statements('latest-snapshot', { store, name: 'recheck', statements: recheck }),
+    ...statements('removal', common),
+    ...(acts(reference) ? defineAction(store, reference) : []),
+    ...defineRoutines(store, {
+      sides: [child, parent],
+      steps: `${referencing}\n${referenced}`,
+      verifications: [orphans(child, parent)],
+      zone: isZoned ? reference.zone : undefined,
+    }),
+  ];
+}
+
+function changeOf(side: Side): Record<string, string> {
+  return {
+    same_key: side.equal(side.key('OLD'), side.key('NEW')),
+    old_period: side.period('OLD'),
+    new_period: side.period('NEW'),
+  };
+}
+
+function domainOf(reference: Reference, at?: Span): Domain {
+  const { child, parent, onDelete } = reference;
+  const own = DOMAINS[child.period.type];
+  const common = commonDomain([own, DOMAINS[parent.period?.type ?? own.type]], at) ?? own;
+  if (common === own || !acts(reference)) return common;
+  throw new SqlError('42804', `ON DELETE ${onDelete} cannot cut the rows of "${child.table.name}" finely enough`, {
+    detail: `Its valid time has type ${own.type}, and that of "${parent.table.name}" has type ${common.type}.`,
+    at,
+  });
+}
+
+/**
+ * A statement may remove several versions of a parent, and what is left of a child after the first is checked at
+ * once. So the action takes every instant at which the child has no parent. While the check is deferred, though,
+ * a child may be waiting for a parent to come, and must lose only what was removed.
+ */
+function callAction(store: string, { deferrable }: Reference): string {
+  const act = (within: string): string => `PERFORM ${store}.act(${plannedNames(store)}, OLD, ${within});`;
+  const everywhere = act(`'{(,)}'`);
+  if (!deferrable) return everywhere;
+  return `BEGIN\n  ${act('referenced.orphaned')}\nEXCEPTION WHEN foreign_key_violation THEN\n  ${everywhere}\nEND;`;
+}
+
+function defineAction(store: string, reference: Reference): string[] {
+  const [child, parent] = sidesOf(reference);
+  const keepsOrphans = reference.onDelete === 'SET NULL';
+  const assigned = [...child.periodSlots, ...(keepsOrphans ? child.keySlots : [])];
+  const keys = keepsOrphans ? child.key('r').map((value) => `CASE WHEN NOT part.is_orphan THEN ${value} END`) : [];
+  return statements('action', {
+    store,
+    multirange: domainOf(reference).multirange,
+    writer_path: WRITER_PATH,
+    keeps_orphans: keepsOrphans,
+    period: child.period('r'),
+    references_removed: child.hasKey(parent.key('($1)')),
+    removed_period: parent.period('($1)'),
+    parents: parent.presence(parent.key('($1)'), 'locked.period'),
+    assigned: assigned.map(slot).join(', '),
+    assigned_slots: `ARRAY[${assigned.map(quoteLiteral).join(', ')}]`,
+    values: [...child.periodValues('r', 'part.period'), ...keys].join(', '),
+  });
+}
+
+function orphans(child: Side, parent: Side): Verification {
+  const names = child.keySlots.map((_, index) => `key_${index + 1}`);
+  const of = (alias: string): string[] => names.map((name) => `${alias}.${name}`);
+  const grouped = (side: Side): string => {
+    const key = side.key('r').join(', ');
+    return `(
+  SELECT ${key}, range_agg(${side.period('r')}) FROM ${side.rows} AS r WHERE num_nulls(${key}) = 0 GROUP BY ${key}
+) AS ${side.name} (${names.join(', ')}, periods)`;
+  };
+  const missing = `own.periods - coalesce(parent.periods, '{}')`;
+  const offenders = `SELECT ${child.keyText(of('own'))}, ${missing}
+FROM ${grouped(child)}
+LEFT JOIN ${grouped(parent)} ON ${parent.equal(of('parent'), of('own'))}
+WHERE NOT isempty(${missing})
+ORDER BY ${of('own').join(', ')}`;
+  return { code: '23503', offenders, detail: '%4$s is not present in table "%3$s" during %5$s.' };
+}

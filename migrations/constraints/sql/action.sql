@@ -1,0 +1,54 @@
+-- ON DELETE CASCADE or SET NULL, for the rows that reference `removed`, at those of the instants `within` at which
+-- they have no parent. Each row becomes its earliest part, and its other parts are inserted.
+--
+-- It is one statement, so that other constraints judge its end. Once that is planned, the writer's own settings come
+-- back, for the triggers of the table.
+CREATE OR REPLACE FUNCTION {{store}}.act(names jsonb, removed anyelement, within {{multirange}}) RETURNS void
+LANGUAGE plpgsql
+SET search_path = pg_catalog, pg_temp SET row_security = off SET enable_seqscan = off SET plan_cache_mode = auto AS $$
+DECLARE
+  copied jsonb;
+BEGIN
+  -- A serial or identity column that is a key by itself takes new values.
+  SELECT jsonb_build_object(
+    'copied', coalesce(string_agg(format(', %I', a.attname), ''), ''),
+    'copied_values', coalesce(string_agg(format(', r.%I', a.attname), ''), '')) INTO copied
+  FROM pg_attribute a
+  WHERE a.attrelid = {{store}}.anchored('own_key_01') AND a.attnum > 0 AND NOT a.attisdropped AND a.attgenerated = ''
+    AND quote_ident(a.attname) NOT IN (SELECT names ->> slot FROM unnest({{assigned_slots}}) AS slot)
+    AND NOT (pg_get_serial_sequence(a.attrelid::regclass::text, a.attname) IS NOT NULL AND EXISTS (
+      SELECT FROM pg_index i
+      WHERE i.indrelid = a.attrelid AND i.indisunique AND i.indnkeyatts = 1 AND i.indkey[0] = a.attnum AND i.indpred IS NULL));
+
+  EXECUTE {{store}}.fill($statement$
+    WITH locked AS MATERIALIZED (
+      SELECT r.tableoid AS holder, r.ctid AS place, {{period}} AS period FROM @{own_rows} AS r
+      WHERE {{references_removed}} AND {{period}} && {{removed_period}} FOR UPDATE
+    ), judged AS MATERIALIZED (
+      SELECT locked.*, multirange(locked.period) * $2 - {{parents}} AS orphaned FROM locked
+    ), parts AS MATERIALIZED (
+      SELECT holder, place, part.*, row_number() OVER (PARTITION BY holder, place ORDER BY part.period) = 1 AS is_first
+      FROM judged LEFT JOIN LATERAL (
+        SELECT unnest(multirange(judged.period) - orphaned), false
+        UNION ALL
+        SELECT unnest(orphaned), true WHERE {{keeps_orphans}}
+      ) AS part (period, is_orphan) ON true
+      WHERE NOT isempty(orphaned)
+    ), deleted AS (
+      DELETE FROM @{own_rows} AS r USING parts AS part
+      WHERE r.ctid = part.place AND r.tableoid = part.holder AND part.period IS NULL
+    ), updated AS (
+      UPDATE @{own_rows} AS r SET ({{assigned}}) = ROW({{values}}) FROM parts AS part
+      WHERE r.ctid = part.place AND r.tableoid = part.holder AND part.period IS NOT NULL AND part.is_first
+      RETURNING part.holder, part.place
+    ), inserted AS (
+      INSERT INTO @{own_table} ({{assigned}}@{copied}) OVERRIDING SYSTEM VALUE
+      SELECT {{values}}@{copied_values}
+      FROM updated JOIN parts AS part USING (holder, place)
+      JOIN @{own_rows} AS r ON r.ctid = part.place AND r.tableoid = part.holder
+      WHERE NOT part.is_first
+    )
+    SELECT set_config('row_security', NULL, true), set_config('enable_seqscan', NULL, true),
+           set_config('search_path', current_setting('{{writer_path}}'), true)
+  $statement$, names || copied) USING removed, within;
+END $$;
