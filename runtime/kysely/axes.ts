@@ -1,13 +1,14 @@
 import { type AlterTableBuilder, type Expression, type RawBuilder, type SelectQueryBuilder, sql } from 'kysely';
 import { marker } from './marker.ts';
 import type { Period } from './period.ts';
+import type { Statement, StatementModifier } from './statements.ts';
 
 type AxisName = 'validtime' | 'transactiontime';
 type Value = string | number | bigint | Date;
 type Instant = Value | Expression<unknown>;
 
 /** A bound that is null or left out is open. */
-interface Bounds {
+export interface Bounds {
   readonly from?: Instant | null;
   readonly to?: Instant | null;
 }
@@ -17,13 +18,18 @@ type Modifier<Added = unknown> = <DB, TB extends keyof DB, O>(
   query: SelectQueryBuilder<DB, TB, O>,
 ) => SelectQueryBuilder<DB, TB, O & Added>;
 
+/** Only valid time can be written. */
+type ModifierOn<Name extends AxisName, Added = unknown> = Name extends 'validtime'
+  ? StatementModifier<Added>
+  : Modifier<Added>;
+
 /** For `$call` on a select that reads `Table`. */
 type TableModifier<Table extends string> = <DB, TB extends keyof DB, O>(
   query: SelectQueryBuilder<DB, TB, O> & (Table extends TB ? unknown : `the query has no table "${Table}"`),
 ) => SelectQueryBuilder<DB, TB, O>;
 
 /** For `$call` on `db.schema.alterTable()`. */
-type TableAction = (table: AlterTableBuilder) => ReturnType<AlterTableBuilder['renameTo']>;
+export type TableAction = (table: AlterTableBuilder) => ReturnType<AlterTableBuilder['renameTo']>;
 
 interface TableVersions<Table extends string> {
   /** The table as it was at `instant`, which may be a column of an earlier table. */
@@ -49,10 +55,16 @@ abstract class Axis<Name extends AxisName> {
    * ```ts
    * db.selectFrom('staff').select('name').$call(validTime.sequenced({ coalesced: true })).orderBy('validtime')
    * ```
+   *
+   * On valid time it also makes a write apply at every instant. Call it after `returning`, to have the column typed.
+   *
+   * ```ts
+   * db.updateTable('staff').set({ pay: 90 }).$call(validTime.sequenced({ during: { from: '2025-01-01' } }))
+   * ```
    */
   sequenced<Bound = string>(
     options: { readonly during?: Bounds; readonly coalesced?: boolean } = {},
-  ): Modifier<{ [Column in Name]: Period<Bound> }> {
+  ): ModifierOn<Name, { [Column in Name]: Period<Bound> }> {
     return modifier(sql`sequenced ${this.#name}${period(options.during)}${word(' coalesced', options.coalesced)}`);
   }
 
@@ -66,7 +78,7 @@ abstract class Axis<Name extends AxisName> {
   }
 
   /** All versions as ordinary rows, or those that overlap `during`. */
-  nonsequenced(options: { readonly during?: Bounds } = {}): Modifier {
+  nonsequenced(options: { readonly during?: Bounds } = {}): ModifierOn<Name> {
     return modifier(sql`nonsequenced ${this.#name}${period(options.during)}`);
   }
 
@@ -132,19 +144,20 @@ export function asOf(instant: Instant): Modifier {
   return modifier(sql`as of ${instant}`);
 }
 
-function modifier<Added>(mode: Expression<unknown>): Modifier<Added> {
-  return (query) => query.modifyEnd(marker('modifier', mode)).$castTo();
+/** The builder stays what it was. Only its type changes, to what the caller promises. */
+function modifier<Typed>(mode: Expression<unknown>): Typed {
+  return ((builder: Statement) => builder.modifyEnd(marker('modifier', mode))) as Typed;
 }
 
-function tableAction(action: Expression<unknown>): TableAction {
+export function tableAction(action: Expression<unknown>): TableAction {
   return (table) => table.addCheckConstraint('', marker('table action', action));
 }
 
-function period(bounds: Bounds | undefined): Expression<unknown> {
+export function period(bounds: Bounds | undefined): Expression<unknown> {
   return bounds ? sql` period(${bounds.from ?? null}, ${bounds.to ?? null})` : sql``;
 }
 
-function word(text: string, wanted = false): Expression<unknown> {
+export function word(text: string, wanted = false): Expression<unknown> {
   return sql.raw(wanted ? text : '');
 }
 

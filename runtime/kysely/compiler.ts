@@ -6,7 +6,10 @@ import {
   type CompiledQuery,
   CreateTableNode,
   CreateViewNode,
+  type DeleteQueryNode,
   IdentifierNode,
+  type InsertQueryNode,
+  type MergeQueryNode,
   type OperationNode,
   ParensNode,
   PostgresQueryCompiler,
@@ -14,8 +17,10 @@ import {
   RawNode,
   ReferenceNode,
   type RootOperationNode,
+  SelectModifierNode,
   type SelectQueryNode,
   TableNode,
+  type UpdateQueryNode,
 } from 'kysely';
 import { partsOf } from './marker.ts';
 import { PERIOD_COLUMNS } from './period.ts';
@@ -28,6 +33,8 @@ export interface TemporalQuery extends CompiledQuery {
 /** Kysely's compiler, but for markers. */
 export class TemporalCompiler extends PostgresQueryCompiler {
   #periodColumns: string[] = [];
+  /** DDL takes no parameters, so there values are written out. */
+  #isDefinition = false;
 
   override compileQuery(node: RootOperationNode, queryId: QueryId): TemporalQuery {
     this.#periodColumns = [...PERIOD_COLUMNS];
@@ -35,9 +42,29 @@ export class TemporalCompiler extends PostgresQueryCompiler {
   }
 
   protected override visitSelectQuery(node: SelectQueryNode): void {
+    this.#visitStatement(node, (plain) => super.visitSelectQuery(plain));
+  }
+
+  protected override visitInsertQuery(node: InsertQueryNode): void {
+    this.#visitStatement(node, (plain) => super.visitInsertQuery(plain));
+  }
+
+  protected override visitUpdateQuery(node: UpdateQueryNode): void {
+    this.#visitStatement(node, (plain) => super.visitUpdateQuery(plain));
+  }
+
+  protected override visitDeleteQuery(node: DeleteQueryNode): void {
+    this.#visitStatement(node, (plain) => super.visitDeleteQuery(plain));
+  }
+
+  protected override visitMergeQuery(node: MergeQueryNode): void {
+    this.#visitStatement(node, (plain) => super.visitMergeQuery(plain));
+  }
+
+  #visitStatement<Node extends StatementNode>(node: Node, visitPlain: (node: Node) => void): void {
     const { modes, query } = takeMarkers(node);
     if (modes.length === 0) {
-      super.visitSelectQuery(query);
+      visitPlain(query);
       return;
     }
     const parent = this.parentNode;
@@ -48,7 +75,7 @@ export class TemporalCompiler extends PostgresQueryCompiler {
     this.append(' ');
     // With no ancestors in sight, Kysely adds no parentheses of its own after the modifier.
     const ancestors = this.nodeStack.splice(0);
-    this.visitNode({ ...query, explain: undefined } as SelectQueryNode);
+    this.visitNode({ ...query, explain: undefined });
     this.nodeStack.push(...ancestors);
     if (parenthesized) this.append(')');
   }
@@ -61,8 +88,24 @@ export class TemporalCompiler extends PostgresQueryCompiler {
 
   protected override visitRaw(node: RawNode): void {
     const period = partsOf('period', node);
+    const definition = partsOf('definition', node);
     if (period) this.compileList(period);
+    else if (definition) this.#compileDefinition(definition);
     else super.visitRaw(node);
+  }
+
+  #compileDefinition(parts: readonly OperationNode[]): void {
+    this.#isDefinition = true;
+    try {
+      this.compileList(parts);
+    } finally {
+      this.#isDefinition = false;
+    }
+  }
+
+  protected override appendValue(value: unknown): void {
+    if (this.#isDefinition) this.appendImmediateValue(value);
+    else super.appendValue(value);
   }
 
   protected override visitAlias(node: AliasNode): void {
@@ -74,11 +117,17 @@ export class TemporalCompiler extends PostgresQueryCompiler {
   }
 }
 
-/** A select's modifiers, and the select without markers, each table clause now beside its table. */
-function takeMarkers(node: SelectQueryNode): { modes: OperationNode[]; query: SelectQueryNode } {
+/** What the nodes of a select and of the four writes have in common. */
+interface StatementNode extends OperationNode, Pick<SelectQueryNode, 'explain' | 'from' | 'joins'> {
+  readonly endModifiers?: readonly OperationNode[];
+}
+
+/** A statement's modifiers, and the statement without markers, each table clause now beside its table. */
+function takeMarkers<Node extends StatementNode>(node: Node): { modes: OperationNode[]; query: Node } {
   const modes: OperationNode[] = [];
   const clauses = new Map<string | undefined, OperationNode[]>();
-  const others = node.endModifiers?.filter(({ rawModifier }) => {
+  const others = node.endModifiers?.filter((end) => {
+    const rawModifier = SelectModifierNode.is(end) ? end.rawModifier : end;
     const mode = partsOf('modifier', rawModifier);
     const [table, clause] = partsOf('table clause', rawModifier) ?? [];
     if (mode) modes.push(...mode);

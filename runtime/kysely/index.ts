@@ -1,3 +1,4 @@
 export { asOf, transactionTime, validTime } from './axes.ts';
+export { validTimeConstraints } from './constraints.ts';
 export { TemporalDialect } from './dialect.ts';
 export type { Period } from './period.ts';

@@ -1,4 +1,4 @@
-import type { Kysely } from 'kysely';
+import type { Kysely, UpdateResult } from 'kysely';
 import { expectTypeOf } from 'vitest';
 import { asOf, type Period, transactionTime, validTime } from '../../runtime/kysely/index.ts';
 import type { Database } from './schema.ts';
@@ -44,3 +44,33 @@ validTime.add({ from: 'since' });
 
 // @ts-expect-error An open bound is no instant.
 validTime.asOf(null);
+
+const during = validTime.sequenced({ during: { from: '2020-01-01' } });
+const raise = db.updateTable('staff').set({ pay: 1 });
+const merge = db.mergeInto('staff').using('bonus', 'bonus.name', 'staff.name').whenMatched().thenDelete();
+
+expectTypeOf(await raise.$call(during).where('pay', '>', 0).executeTakeFirstOrThrow()).toEqualTypeOf<UpdateResult>();
+
+expectTypeOf(await raise.returning('pay').$call(during).execute()).toEqualTypeOf<
+  { pay: number; validtime: Period }[]
+>();
+
+expectTypeOf(await raise.returning('pay').$call(validTime.nonsequenced()).execute()).toEqualTypeOf<{ pay: number }[]>();
+
+expectTypeOf(await db.deleteFrom('staff').returning('name').$call(during).execute()).toEqualTypeOf<
+  { name: string; validtime: Period }[]
+>();
+
+expectTypeOf(await db.insertInto('staff').defaultValues().returning('name').$call(during).execute()).toEqualTypeOf<
+  { name: string; validtime: Period }[]
+>();
+
+expectTypeOf(await merge.returning('staff.pay').$call(during).execute()).toEqualTypeOf<
+  { pay: number; validtime: Period }[]
+>();
+
+// @ts-expect-error The past of transaction time cannot be modified.
+raise.$call(transactionTime.sequenced());
+
+// @ts-expect-error A write needs a period, not an instant.
+raise.$call(validTime.asOf('2020-01-01'));
