@@ -1,5 +1,6 @@
 import type { Query } from '../grammar/index.ts';
 import type { History } from './history.ts';
+import type { ManagedValidTime } from './managed.ts';
 
 /** What the server knew about the names in one statement, resolved as that connection resolves them. */
 export interface Catalog {
@@ -59,6 +60,8 @@ export interface Relation {
   readonly view?: View;
   readonly validTime?: DeclaredValidTime;
   readonly transactionTime?: History;
+  /** With this, both axes are the versions' and not the table's own. */
+  readonly managed?: ManagedValidTime;
   readonly sequencedKeys?: readonly SequencedKey[];
 }
 

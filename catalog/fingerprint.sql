@@ -32,6 +32,8 @@ FROM asked, LATERAL (
     UNION ALL
     SELECT xmax, pg_catalog.concat(xmin, ctid) FROM pg_catalog.pg_constraint WHERE conrelid = ANY (asked.relations)
     UNION ALL
+    SELECT xmax, pg_catalog.concat(xmin, ctid) FROM pg_catalog.pg_policy WHERE polrelid = ANY (asked.relations)
+    UNION ALL
     SELECT xmax, pg_catalog.concat(xmin, ctid) FROM pg_catalog.pg_index WHERE indrelid = ANY (asked.relations)
     UNION ALL
     SELECT xmax, pg_catalog.concat(xmin, ctid) FROM pg_catalog.pg_rewrite WHERE ev_class = ANY (asked.relations)

@@ -1,6 +1,7 @@
 import { type DottedName, type Node, type Query, quoteDotted, SqlError } from '../grammar/index.ts';
 import type { Catalog, Routine } from './catalog.ts';
 import { type Histories, readHistories } from './history.ts';
+import { type ManagedDescription, readManaged } from './managed.ts';
 import { Names } from './names.ts';
 import { type StoredRelation, toRelation, viewParser } from './relations.ts';
 import { answersTo, toRoutine } from './routines.ts';
@@ -44,19 +45,19 @@ async function read(session: Session, names: Names, { throughViews = true }): Pr
     const present = new Set(rows.relations.map((row) => row.oid));
     const oids = new Set(rows.relationOids.slice(0, names.relations.size));
 
-    const needed = [...rows.relations.map((row) => row.parent), ...rows.types.map((row) => row.relation)];
+    const needed = [
+      ...rows.relations.flatMap((row) => [row.parent, row.managed?.versions]),
+      ...rows.types.map((row) => row.relation),
+    ];
     for (const oid of needed) if (oid && !present.has(oid)) names.watched.add(oid);
     for (const row of rows.relations) {
       if (throughViews && row.view && oids.has(row.oid)) names.addTree(viewQuery(row));
     }
     if (names.size > asked) continue;
-    const histories = throughViews
-      ? await readHistories(
-          session,
-          rows.relations.filter(({ oid }) => oids.has(oid)),
-        )
-      : undefined;
-    return assemble(names, named, rows, viewQuery, histories);
+    const described = throughViews ? rows.relations.filter(({ oid }) => oids.has(oid)) : [];
+    const versions = rows.relations.filter(({ oid }) => described.some(({ managed }) => managed?.versions === oid));
+    const histories = await readHistories(session, [...described, ...versions]);
+    return assemble(names, named, rows, viewQuery, histories, await readManaged(session, described));
   }
 }
 
@@ -66,15 +67,17 @@ function assemble(
   rows: CatalogRows,
   viewQuery: (row: RelationRow) => Query,
   histories: Histories | undefined,
+  descriptions: ReadonlyMap<number, ManagedDescription>,
 ): ServerCatalog {
   const typeOf = typeLookup(rows.types);
   const rowsByOid = new Map(rows.relations.map((row) => [row.oid, row]));
-  const byOid = new Map(
-    rows.relations.map((row) => [
-      row.oid,
-      toRelation(row, rowsByOid, typeOf, viewQuery, histories?.byOid.get(row.oid)),
-    ]),
-  );
+  const relationOf = (row: RelationRow): StoredRelation | undefined => {
+    const versionsRow = rowsByOid.get(row.managed?.versions ?? 0);
+    const versions = versionsRow && relationOf(versionsRow);
+    const managed = versions && { store: versions.schema, versions, description: descriptions.get(row.oid) };
+    return toRelation(row, rowsByOid, typeOf, viewQuery, histories?.byOid.get(row.oid), managed);
+  };
+  const byOid = new Map(rows.relations.map((row) => [row.oid, relationOf(row)]));
   const byName = new Map([...names.relations.keys()].map((name, i) => [name, byOid.get(rows.relationOids[i] ?? 0)]));
   const typeOids = new Map([...names.types.keys()].map((sql, i) => [sql, rows.typeOids[i]]));
   const routines = new Map<string, readonly Routine[]>();

@@ -3,6 +3,7 @@ import type { Attribute, Relation } from './catalog.ts';
 import { impliedValidTime, sequencedKeys } from './constraints.ts';
 import { declaredValidTime } from './declaration.ts';
 import type { History } from './history.ts';
+import type { ManagedValidTime } from './managed.ts';
 import type { RelationRow } from './rows.ts';
 import type { TypeLookup } from './types.ts';
 
@@ -13,6 +14,7 @@ export interface StoredRelation extends Relation {
   readonly owned: boolean;
   /** Where its valid time is declared, even if that is broken: on itself or, for a partition, on an ancestor. */
   readonly declaredOn: RelationRow | undefined;
+  readonly managed?: ManagedValidTime<StoredRelation>;
 }
 
 const KINDS: Readonly<Record<string, Relation['kind']>> = {
@@ -31,6 +33,7 @@ export function toRelation(
   typeOf: TypeLookup,
   viewQuery: (row: RelationRow) => Query,
   transactionTime: History | undefined,
+  managed: ManagedValidTime<StoredRelation> | undefined,
 ): StoredRelation | undefined {
   const kind = KINDS[row.kind];
   if (!kind) return undefined;
@@ -53,6 +56,7 @@ export function toRelation(
     hasChildren: row.hasChildren,
     hasBeforeTriggers: row.hasBeforeTriggers,
     ...(transactionTime && { transactionTime }),
+    ...(managed && { managed }),
     ...(view && {
       view: {
         get query() {

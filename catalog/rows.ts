@@ -40,6 +40,7 @@ const relation = z.object({
     .nullable(),
   parent: z.number().nullable(),
   store: z.string().nullable(),
+  managed: z.object({ store: z.string(), versions: z.number() }).nullable(),
   label: z.object({ carrier: z.string(), text: z.string().nullable() }).nullable(),
 });
 

@@ -37,21 +37,23 @@ export async function withDatabase<T>(
 
 /** Runs `work` on one connection through the layer. */
 export function withClient<T>(options: DatabaseOptions, work: (client: pg.Client) => Promise<T>): Promise<T> {
-  return withDatabase(options, async (config) => {
-    const { temporal } = await import('../index.ts');
-    const client = temporal(new pg.Client({ fallback_application_name: 'atsql', ...config }));
-    // A lost connection fails the running or the next statement, and is reported there.
-    client.on('error', () => {});
-    await client.connect().catch(async (cause: unknown) => {
-      await client.end();
-      const server = `${client.host}:${client.port}`;
-      throw new Error(`cannot connect to database "${client.database}" at ${server}: ${messageOf(cause)}`, { cause });
-    });
-    return withCleanup(
-      () => client.end(),
-      () => work(client),
-    );
+  return withDatabase(options, (config) => withConnection(config, work));
+}
+
+export async function withConnection<T>(config: pg.ClientConfig, work: (client: pg.Client) => Promise<T>): Promise<T> {
+  const { temporal } = await import('../index.ts');
+  const client = temporal(new pg.Client({ fallback_application_name: 'atsql', ...config }));
+  // A lost connection fails the running or the next statement, and is reported there.
+  client.on('error', () => {});
+  await client.connect().catch(async (cause: unknown) => {
+    await client.end();
+    const server = `${client.host}:${client.port}`;
+    throw new Error(`cannot connect to database "${client.database}" at ${server}: ${messageOf(cause)}`, { cause });
   });
+  return withCleanup(
+    () => client.end(),
+    () => work(client),
+  );
 }
 
 function namedDatabase({ databaseUrl }: DatabaseOptions, env: NodeJS.ProcessEnv): pg.ClientConfig | undefined {

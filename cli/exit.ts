@@ -31,3 +31,14 @@ export function exitOnSignals(): void {
     });
   }
 }
+
+/** Takes over one signal. A second one ends the process at once, as it does any command. */
+export function nextSignal(): Promise<NodeJS.Signals> {
+  return new Promise((resolve) => {
+    function stop(signal: NodeJS.Signals): void {
+      process.off('SIGINT', stop).off('SIGTERM', stop);
+      resolve(signal);
+    }
+    process.on('SIGINT', stop).on('SIGTERM', stop);
+  });
+}

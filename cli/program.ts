@@ -1,12 +1,13 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { checkCommand } from './commands/check.ts';
+import { clockCommand } from './commands/clock.ts';
 import { demoCommand } from './commands/demo.ts';
 import { proxyCommand } from './commands/proxy.ts';
 import { sqlCommand } from './commands/sql.ts';
 import { translateCommand } from './commands/translate.ts';
 
-const commands = [sqlCommand, translateCommand, proxyCommand, checkCommand, demoCommand];
+const commands = [sqlCommand, translateCommand, proxyCommand, checkCommand, clockCommand, demoCommand];
 
 export function createProgram(): Command {
   const { version, description } = createRequire(import.meta.url)('atsql/package.json');

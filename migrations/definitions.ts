@@ -6,15 +6,26 @@ import {
   type AlterTable,
   type CreateTable,
   type Definition,
+  type DropAxis,
   quoteDotted,
   type Span,
   SqlError,
   type Statement,
   type Verbatim,
 } from '../grammar/index.ts';
+import { createAssertion, dropAssertion } from './constraints/assertions.ts';
+import { refuseTimelessDependents, releaseValidTime } from './constraints/axis.ts';
+import { addCheck } from './constraints/checks.ts';
+import { withConstraints } from './constraints/follow.ts';
+import { alteringConstraints } from './constraints/follow-alter.ts';
+import { addForeignKey } from './constraints/foreign-keys.ts';
+import { addKey } from './constraints/keys.ts';
 import { addDeclaredValidTime } from './declared/add.ts';
 import { viewReplacement } from './declared/derived.ts';
 import { dropDeclaredValidTime } from './declared/drop.ts';
+import { excludeOtherDdl } from './locks.ts';
+import { addManagedValidTime, dropManagedValidTime } from './managed/axis.ts';
+import { catchUpVersions } from './managed/follow.ts';
 import type { Follower, Operation, Repair, Step, TableStep } from './operation.ts';
 import { onCreated, onExisting } from './targets.ts';
 import { addTransactionTime, dropTransactionTime } from './transaction-time/axis.ts';
@@ -23,9 +34,9 @@ import { separated, userStatement } from './user-statement.ts';
 
 type TemporalAction = Exclude<AlterAction, Verbatim>;
 
-export const followers: readonly Follower[] = [viewReplacement, ...historyFollowers];
+export const followers: readonly Follower[] = withConstraints([viewReplacement, ...historyFollowers]);
 
-export const repairs: readonly Repair[] = [catchUpHistories];
+export const repairs: readonly Repair[] = [catchUpVersions, catchUpHistories];
 
 export function isDefinition(statement: Statement): statement is Definition {
   return ['createTable', 'alterTable', 'createAssertion', 'createIndex', 'drop'].includes(statement.kind);
@@ -38,10 +49,11 @@ export async function operationFor(definition: Definition, session: Session): Pr
     case 'alterTable':
       return alterTable(definition, session);
     case 'createAssertion':
-      throw unsupported('CREATE ASSERTION', definition.span);
+      return createAssertion(definition);
     case 'createIndex':
       throw unsupported(`CREATE INDEX USING ${definition.method}`, definition.span);
     case 'drop':
+      if (definition.object === 'ASSERTION') return dropAssertion(definition);
       throw unsupported(`DROP ${definition.object}`, definition.span);
   }
 }
@@ -52,35 +64,52 @@ function stepsFor(action: TemporalAction): TableStep[] {
     case 'declaredRange':
       return addDeclaredValidTime(action);
     case 'dropAxis':
-      return action.axis === 'validtime' ? dropDeclaredValidTime(action) : dropTransactionTime(action);
+      return action.axis === 'validtime' ? dropValidTime(action) : dropTransactionTime(action);
     case 'transactiontime':
       return addTransactionTime(action);
     case 'managedValidtime':
-      throw unsupported('managed VALIDTIME', action.span);
+      return addManagedValidTime(action);
     case 'setRetention':
       throw unsupported('TRANSACTIONTIME RETENTION', action.span);
     case 'temporalKey':
-      throw unsupported(action.primary ? 'VALIDTIME PRIMARY KEY' : 'VALIDTIME UNIQUE', action.span);
+      return addKey(action);
     case 'temporalCheck':
-      throw unsupported('VALIDTIME CHECK', action.span);
+      return addCheck(action);
     case 'temporalForeignKey':
-      throw unsupported('VALIDTIME FOREIGN KEY', action.span);
+      return addForeignKey(action);
   }
+}
+
+function dropValidTime(action: DropAxis): TableStep[] {
+  const drop: TableStep = (table, session) =>
+    (table.managed ? dropManagedValidTime : dropDeclaredValidTime)(action)(table, session);
+  return [excludeOtherDdl, drop];
+}
+
+/** The steps of some actions, with those that constraints need first. Keys come before what may reference them. */
+function stepsOfAll(actions: readonly TemporalAction[]): TableStep[] {
+  const rank = ({ kind }: TemporalAction): number =>
+    ['temporalKey', 'temporalCheck', 'temporalForeignKey'].indexOf(kind);
+  const guards = (action: TemporalAction): TableStep[] => {
+    if (action.kind === 'dropAxis') return action.axis === 'validtime' ? releaseValidTime(action.cascade) : [];
+    return action.kind.startsWith('declared') || action.kind === 'managedValidtime' ? [refuseTimelessDependents] : [];
+  };
+  return actions.toSorted((a, b) => rank(a) - rank(b)).flatMap((action) => [...guards(action), ...stepsFor(action)]);
 }
 
 function createTable({ name, head, elements, options, axes }: CreateTable): Operation {
   const list = elements ? [' (', ...separated(elements.filter(isPlain), ', '), ')'] : [];
   const create = userStatement([head, ...list, ...options.flatMap((option) => [' ', option])]);
   const actions = [...axes, ...(elements ?? []).filter(isTemporal)];
-  return { steps: onCreated(name, create, actions.flatMap(stepsFor)), standalone: actions.every(isStandalone) };
+  return { steps: onCreated(name, create, stepsOfAll(actions)), standalone: actions.every(isStandalone) };
 }
 
 /** As in PostgreSQL, the order of the actions is not the order of the work: drops come first, and additions last. */
 async function alterTable(alter: AlterTable, session: Session): Promise<Operation> {
   const { name, relationType } = alter;
   const temporal = alter.actions.filter(isTemporal);
-  const drops = temporal.filter((action) => action.kind === 'dropAxis').flatMap(stepsFor);
-  const additions = temporal.filter((action) => action.kind !== 'dropAxis').flatMap(stepsFor);
+  const drops = stepsOfAll(temporal.filter((action) => action.kind === 'dropAxis'));
+  const additions = stepsOfAll(temporal.filter((action) => action.kind !== 'dropAxis'));
   const operation = { tag: `ALTER ${relationType}`, standalone: temporal.every(isStandalone) };
 
   const relation = await readRelation(session, name);
@@ -104,7 +133,14 @@ async function alterTable(alter: AlterTable, session: Session): Promise<Operatio
   const alterPlain: Step = async () => [userStatement([head, ...separated(plain, ', ')])];
   const texts = plain.map(({ text }) => text);
   const changes = plain.length > 0 ? alteringHistories([name], texts, alterPlain) : [];
-  return { ...operation, steps: [...onExisting(name, drops), ...changes, ...onExisting(name, additions)] };
+  return {
+    ...operation,
+    steps: [
+      ...onExisting(name, drops),
+      ...(plain.length > 0 ? alteringConstraints(name, texts.join(', '), changes) : []),
+      ...onExisting(name, additions),
+    ],
+  };
 }
 
 function isPlain(action: AlterAction): action is Verbatim {
@@ -115,9 +151,9 @@ function isTemporal<T extends AlterAction>(action: T): action is Exclude<T, Verb
   return !isPlain(action);
 }
 
-/** Declared valid time keeps nothing in the `atsql` schema. */
+/** Declared valid time and constraints keep nothing in the `atsql` schema. */
 function isStandalone(action: TemporalAction): boolean {
-  return action.kind.startsWith('declared') || (action.kind === 'dropAxis' && action.axis === 'validtime');
+  return /^(declared|temporal)/.test(action.kind) || (action.kind === 'dropAxis' && action.axis === 'validtime');
 }
 
 function unsupported(construct: string, at: Span): SqlError {

@@ -30,6 +30,8 @@ export interface ConnectionFacts {
   readonly options?: string | undefined;
   /** The current value of `standard_conforming_strings`. */
   readonly standardStrings?: () => boolean;
+  /** Called before a statement that may schedule a change. */
+  readonly onSchedule?: () => void;
   /** Plans a long statement where that holds up no other connection. */
   readonly planLong?: ((statement: LongStatement, session: Session) => Promise<Plan>) | undefined;
 }
@@ -177,7 +179,8 @@ export class Interpreter {
     return asOf ?? undefined;
   }
 
-  #planOf(text: string, { rewrite, write }: Translated): Rewrite | Procedure {
+  #planOf(text: string, { rewrite, write, schedules }: Translated): Rewrite | Procedure {
+    if (schedules) this.#facts.onSchedule?.();
     if (!write) return rewrite;
     const runAfresh = (caller: Caller): Promise<string> => runStatement(text, caller, () => this.plan(text, caller));
     return writeProcedure(text, write, rewrite.guard, runAfresh);

@@ -16,14 +16,21 @@ export async function translateStatement(
   options: TranslateOptions,
 ): Promise<[Translated, Translation]> {
   const catalog = await readSoundCatalog(session, statement);
-  const translated = translate(statement, catalog, options);
+  const translated = translate(statement, catalog, { ...options, guarded: true });
   const translation = { ...translated, warnings: await audible(session, translated.warnings) };
   const { sql, warnings } = translation;
   const { fingerprint } = catalog;
   const write = translation.writes.length > 0 ? translation : undefined;
+  const writes = write !== undefined || statement.kind !== 'query';
+  const schedules = writes && catalog.relations.some(({ managed }) => managed);
   const mapError = errorMapper(options.source, translation);
   return [
-    { rewrite: { kind: 'rewrite', sql, warnings, guard: guardFor(fingerprint), mapError }, fingerprint, write },
+    {
+      rewrite: { kind: 'rewrite', sql, warnings, guard: guardFor(fingerprint), mapError },
+      fingerprint,
+      write,
+      schedules,
+    },
     translation,
   ];
 }

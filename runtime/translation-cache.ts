@@ -8,6 +8,8 @@ export interface Translated {
   readonly fingerprint: Fingerprint;
   /** Set if it writes over valid time, and so must run as a procedure. */
   readonly write?: Translation | undefined;
+  /** Whether it may schedule a change to a managed table. */
+  readonly schedules?: boolean;
 }
 
 /** Roughly what an entry holds for each character of its text and SQL, its map of positions included. */

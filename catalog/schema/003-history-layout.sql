@@ -80,6 +80,9 @@ RETURN (pg_identify_object_as_address('pg_class'::regclass, relation, 0)).object
 CREATE FUNCTION atsql.schema_of(relation regclass) RETURNS text STABLE
 RETURN (pg_identify_object_as_address('pg_class'::regclass, relation, 0)).object_names[1];
 
+CREATE FUNCTION atsql.still_exists(relation oid) RETURNS boolean STABLE PARALLEL SAFE
+RETURN pg_table_is_visible(relation) IS NOT NULL;
+
 CREATE FUNCTION atsql.table_of(store text) RETURNS regclass
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -87,10 +90,12 @@ DECLARE
 BEGIN
   SELECT s.stxrelid INTO relation FROM pg_statistic_ext s
   WHERE s.stxname = 'anchor' AND s.stxnamespace = to_regnamespace(store);
-  IF FOUND OR EXISTS (SELECT FROM pg_namespace n WHERE n.nspname = store::name) THEN RETURN relation; END IF;
+  IF FOUND THEN RETURN relation; END IF;
+  IF EXISTS (SELECT FROM pg_namespace n WHERE n.nspname = store::name) THEN RETURN NULL; END IF;
   -- The store is newer than the snapshot.
   RETURN substring(
-    pg_get_statisticsobjdef((pg_get_object_address('statistics object', ARRAY[store, 'anchor'], '{}')).objid) FROM ' FROM (.*)$'
+    pg_get_statisticsobjdef((pg_get_object_address('statistics object', ARRAY[store, 'anchor'], '{}')).objid)
+      FROM ' FROM (.*)$'
   );
 END $$;
 
@@ -102,7 +107,7 @@ RETURN jsonb_populate_record(
   split_part(pg_get_functiondef(to_regprocedure(quote_ident(store) || '.layout()')), '$json$', 2)::jsonb
 );
 
-CREATE FUNCTION atsql.save_layout(store text, layout atsql.history_layout) RETURNS void
+CREATE FUNCTION atsql.save_layout(store text, layout anyelement) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
   EXECUTE format(
@@ -112,7 +117,8 @@ BEGIN
 END $$;
 
 CREATE FUNCTION atsql.origin_of(store text) RETURNS text STABLE PARALLEL SAFE
-RETURN concat_ws('.', atsql.table_of(store)::oid, to_regnamespace(store)::oid, to_regclass(quote_ident(store) || '.entries')::oid);
+RETURN concat_ws('.', atsql.table_of(store)::oid, to_regnamespace(store)::oid,
+  to_regclass(quote_ident(store) || '.entries')::oid);
 
 -- The number of the table's column that a slot holds.
 CREATE FUNCTION atsql.number_of(store text, slot integer) RETURNS smallint
@@ -154,7 +160,7 @@ BEGIN
 END $$;
 
 -- The table's stored columns as they are now. Those added since the history last followed it have no slot.
-CREATE FUNCTION atsql.columns_of(store text) RETURNS atsql.history_column[]
+CREATE FUNCTION atsql.columns_of(store text, with_virtual boolean DEFAULT false) RETURNS atsql.history_column[]
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off AS $$
 DECLARE
   relation regclass := atsql.table_of(store);
@@ -169,8 +175,10 @@ BEGIN
     found_column := known[array_position(numbers, number::smallint)];
     found_column.name := (pg_identify_object_as_address('pg_class'::regclass, relation, number)).object_names[3];
     EXIT WHEN found_column.name IS NULL;
-    SELECT a.*, a.xmax = 0 AS is_newest INTO attribute FROM pg_attribute a WHERE a.attrelid = relation AND a.attnum = number;
-    CONTINUE WHEN has_column_privilege(relation, number::smallint, 'SELECT') IS NULL OR attribute.attgenerated = 'v';
+    SELECT a.*, a.xmax = 0 AS is_newest INTO attribute FROM pg_attribute a
+    WHERE a.attrelid = relation AND a.attnum = number;
+    CONTINUE WHEN has_column_privilege(relation, number::smallint, 'SELECT') IS NULL OR attribute.attgenerated = 'v'
+      AND NOT with_virtual;
 
     type := attribute.atttypid;
     IF attribute.is_newest IS NOT TRUE AND has_schema_privilege(atsql.schema_of(relation), 'USAGE') THEN
@@ -200,8 +208,10 @@ BEGIN ATOMIC
 END;
 
 -- A key holds across partitions, but not across inheritance children.
-CREATE FUNCTION atsql.has_heirs(relation regclass) RETURNS boolean STABLE PARALLEL SAFE
-RETURN pg_partition_root(relation) IS NULL AND EXISTS (SELECT FROM pg_inherits i WHERE i.inhparent = relation);
+CREATE FUNCTION atsql.has_heirs(relation regclass) RETURNS boolean LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+BEGIN
+  RETURN pg_partition_root(relation) IS NULL AND EXISTS (SELECT FROM pg_inherits i WHERE i.inhparent = relation);
+END $$;
 
 -- The numbers of the primary key's columns, if it holds after every statement and for every row that the table shows.
 CREATE FUNCTION atsql.key_numbers_of(relation regclass) RETURNS smallint[] LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
@@ -209,12 +219,14 @@ BEGIN
   IF atsql.has_heirs(relation) THEN RETURN '{}'; END IF;
   RETURN coalesce((
     SELECT (i.indkey::smallint[])[:i.indnkeyatts - 1] FROM pg_index i
-    WHERE i.indrelid = relation AND i.indisprimary AND i.indimmediate AND NOT i.indisexclusion AND pg_get_indexdef(i.indexrelid) IS NOT NULL
+    WHERE i.indrelid = relation AND i.indisprimary AND i.indimmediate AND NOT i.indisexclusion
+      AND atsql.still_exists(i.indexrelid)
   ), '{}');
 END $$;
 
 -- The slots of those columns, with NULL for a column that has none.
-CREATE FUNCTION atsql.primary_key_of(relation regclass, columns atsql.history_column[]) RETURNS integer[] STABLE PARALLEL SAFE
+CREATE FUNCTION atsql.primary_key_of(relation regclass, columns atsql.history_column[])
+RETURNS integer[] STABLE PARALLEL SAFE
 RETURN ARRAY(
   SELECT c.slot FROM unnest(atsql.key_numbers_of(relation)) WITH ORDINALITY AS k (number, n)
   JOIN unnest(columns) c ON c.number = k.number ORDER BY k.n
@@ -231,20 +243,43 @@ DECLARE
   relation regclass := atsql.table_of(store);
 BEGIN
   IF layout.key = '{}' THEN RETURN true; END IF;
-  IF EXISTS (SELECT FROM unnest(columns) c WHERE c.slot = ANY (layout.key) AND NOT atsql.fits(layout, c)) THEN RETURN false; END IF;
-  IF layout.origin = atsql.origin_of(store) AND pg_get_indexdef(layout.key_index) IS NOT NULL THEN
+  IF EXISTS (SELECT FROM unnest(columns) c WHERE c.slot = ANY (layout.key) AND NOT atsql.fits(layout, c)) THEN
+    RETURN false;
+  END IF;
+  IF layout.origin = atsql.origin_of(store) AND atsql.still_exists(layout.key_index) THEN
     RETURN NOT atsql.has_heirs(relation);
   END IF;
   RETURN layout.key = atsql.primary_key_of(relation, columns);
 END $$;
 
+-- Equal texts mean that a table's columns and key have not changed, which a new session can tell from this in a
+-- fraction of the time that `columns_of` takes. NULL if the snapshot may be out of date.
+CREATE FUNCTION atsql.signature_of(relation regclass) RETURNS text LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+DECLARE
+  attribute record;
+  signature text := relation::oid;
+BEGIN
+  FOR attribute IN SELECT a.xmax, a.attnum, a.attname, a.atttypid FROM pg_attribute a
+    WHERE a.attrelid = relation AND a.attnum > 0 ORDER BY a.attnum LOOP
+    IF NOT attribute.xmax = 0 THEN RETURN NULL; END IF;
+    signature := concat_ws(' ', signature, quote_literal(attribute.attname), attribute.atttypid);
+  END LOOP;
+  IF (pg_identify_object_as_address('pg_class'::regclass, relation, attribute.attnum + 1)).object_names IS NOT NULL THEN
+    RETURN NULL;
+  END IF;
+  RETURN encode(atsql.digest(concat_ws(' ', signature, atsql.has_heirs(relation), atsql.key_numbers_of(relation))), 'hex');
+END $$;
+
 -- True after renames and dropped columns, which readers need not wait for.
-CREATE FUNCTION atsql.table_fits(store text) RETURNS boolean
+CREATE FUNCTION atsql.table_fits(store text, signature text) RETURNS boolean
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-  layout atsql.history_layout := atsql.layout_of(store);
-  columns atsql.history_column[] := atsql.columns_of(store);
+  layout atsql.history_layout;
+  columns atsql.history_column[];
 BEGIN
+  IF atsql.signature_of(atsql.table_of(store)) = signature THEN RETURN true; END IF;
+  layout := atsql.layout_of(store);
+  columns := atsql.columns_of(store);
   RETURN atsql.key_holds(store, layout, columns)
     AND NOT EXISTS (SELECT FROM unnest(columns) c WHERE NOT atsql.fits(layout, c));
 END $$;

@@ -5,7 +5,8 @@
 -- someone calls `atsql.follow`.
 
 -- Whether `entries` itself has to change.
-CREATE FUNCTION atsql.needs_reshaping(store text, layout atsql.history_layout, columns atsql.history_column[]) RETURNS boolean
+CREATE FUNCTION atsql.needs_reshaping(store text, layout atsql.history_layout, columns atsql.history_column[])
+RETURNS boolean
 LANGUAGE plpgsql STABLE AS $$
 DECLARE
   is_followed boolean;
@@ -46,7 +47,8 @@ BEGIN
     'ALTER TABLE %I.entries ADD c%s %s %s', store, move.target,
     format_type((move.live).stored::regtype, (move.live).modifier), 'COLLATE ' || (move.live).collation_name
   );
-  EXECUTE format('CREATE STATISTICS %I.slot_%s ON (%I IS NULL) FROM %s', store, move.target, (move.live).name, atsql.table_of(store));
+  EXECUTE format('CREATE STATISTICS %I.slot_%s ON (%I IS NULL) FROM %s', store, move.target, (move.live).name,
+    atsql.table_of(store));
   EXECUTE format('ALTER STATISTICS %I.slot_%s SET STATISTICS 0', store, move.target);
 END $$;
 
@@ -54,7 +56,8 @@ CREATE FUNCTION atsql.free_slot(store text, move atsql.column_move) RETURNS void
 BEGIN
   IF (move.live).modifier = -1 THEN RETURN; END IF;
   EXECUTE format(
-    'ALTER TABLE %I.entries ALTER c%s TYPE %s %s', store, move.target, (move.live).stored, 'COLLATE ' || (move.live).collation_name
+    'ALTER TABLE %I.entries ALTER c%s TYPE %s %s', store, move.target, (move.live).stored,
+      'COLLATE ' || (move.live).collation_name
   );
 END $$;
 
@@ -81,7 +84,8 @@ RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 DECLARE
   wrote_without_key boolean;
 BEGIN
-  EXECUTE format($sql$SELECT EXISTS (SELECT FROM %I.entries WHERE overflow IS NOT NULL AND overflow ->> 'keyless' = 'true')$sql$, store)
+  EXECUTE format($sql$SELECT EXISTS (SELECT FROM %I.entries
+    WHERE overflow IS NOT NULL AND overflow ->> 'keyless' = 'true')$sql$, store)
   INTO wrote_without_key;
   RETURN wrote_without_key OR layout.key <> atsql.primary_key_of(atsql.table_of(store), columns) OR EXISTS (
     SELECT FROM unnest(layout.columns) old JOIN unnest(columns) live USING (slot)
@@ -93,8 +97,9 @@ BEGIN
 END $$;
 
 -- Brings `entries` to the table's columns and key, and returns the new layout. Old slots stay until the views let go.
+-- The planner knows nothing of entries that were just rewritten, and a nested loop over them would be quadratic.
 CREATE FUNCTION atsql.reshape(store text, conversions jsonb, user_path text, drops_key boolean) RETURNS atsql.history_layout
-LANGUAGE plpgsql SET row_security = off SET extra_float_digits = 1 AS $$
+LANGUAGE plpgsql SET row_security = off SET extra_float_digits = 1 SET enable_nestloop = off SET jit = off AS $$
 DECLARE
   layout atsql.history_layout := atsql.layout_of(store);
   columns atsql.history_column[] := atsql.columns_of(store);
@@ -139,20 +144,14 @@ BEGIN
   RETURN layout;
 END $$;
 
--- Default privileges may have granted what we would not.
-CREATE FUNCTION atsql.revoke_all(object text, acl aclitem[], owner oid) RETURNS void LANGUAGE plpgsql AS $$
-BEGIN
-  EXECUTE format('REVOKE ALL ON %s FROM %s CASCADE', object, array_to_string('PUBLIC'::text || ARRAY(
-    SELECT DISTINCT a.grantee::regrole::text FROM aclexplode(acl) a WHERE a.grantee NOT IN (0, owner)
-  ), ', '));
-END $$;
-
 -- Makes again all that is made from the layout.
 CREATE FUNCTION atsql.apply_layout(store text, layout atsql.history_layout) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET client_min_messages = warning AS $define$
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET client_min_messages = warning
+  AS $define$
 DECLARE
   old_slots integer[] := ARRAY(
-    SELECT substr(a.attname, 2)::integer FROM pg_attribute a WHERE a.attrelid = (store || '.entries')::regclass AND a.attname ~ '^c[0-9]+$'
+    SELECT substr(a.attname, 2)::integer FROM pg_attribute a
+    WHERE a.attrelid = (store || '.entries')::regclass AND a.attname ~ '^c[0-9]+$'
     EXCEPT SELECT unnest(atsql.slots_of(layout.columns))
   );
   statement text;
@@ -176,16 +175,19 @@ BEGIN
   END IF;
 
   EXECUTE format($sql$
-    CREATE OR REPLACE FUNCTION %I.follow() RETURNS void LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp
+    CREATE OR REPLACE FUNCTION %I.follow() RETURNS void LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog,
+      pg_temp
     AS $$ BEGIN PERFORM atsql.catch_up(%1$L); END $$;
     GRANT USAGE ON SCHEMA %1$I TO PUBLIC;
     GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA %1$I TO PUBLIC;
   $sql$, store);
-  PERFORM atsql.revoke_all('FUNCTION ' || p.oid::regprocedure, p.proacl, p.proowner) FROM pg_proc p WHERE p.oid = (store || '.record')::regproc;
+  PERFORM atsql.revoke_all('FUNCTION ' || p.oid::regprocedure, p.proacl, p.proowner) FROM pg_proc p
+  WHERE p.oid = (store || '.record')::regproc;
   PERFORM atsql.revoke_all(c.oid::regclass::text, c.relacl, c.relowner) FROM pg_class c
   WHERE c.oid IN ((store || '.granted')::regclass, (store || '.permitted')::regclass);
   EXECUTE format('GRANT SELECT ON %I.granted, %1$I.permitted TO PUBLIC', store);
-  FOREACH statement IN ARRAY ARRAY(SELECT t.definition FROM atsql.missing_triggers(store) t) LOOP EXECUTE statement; END LOOP;
+  FOREACH statement IN ARRAY ARRAY(SELECT t.definition
+    FROM atsql.missing_triggers(store) t) LOOP EXECUTE statement; END LOOP;
 END $define$;
 
 -- Installing triggers must not hide that they were missing. A partition is in the clear if each of its rows has an
@@ -212,8 +214,10 @@ BEGIN
 END $$;
 
 -- For a caller with the rights of the table's owner. `drops_key` readies the history for DDL on a key column.
-CREATE FUNCTION atsql.catch_up(store text, conversions jsonb DEFAULT '{}', user_path text DEFAULT 'pg_catalog, pg_temp', drops_key boolean DEFAULT false)
-RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET client_min_messages = warning AS $$
+CREATE FUNCTION atsql.catch_up(store text, conversions jsonb DEFAULT '{}', user_path text DEFAULT 'pg_catalog, pg_temp',
+  drops_key boolean DEFAULT false)
+RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off
+SET client_min_messages = warning AS $$
 DECLARE
   relation regclass := atsql.table_of(store);
   layout atsql.history_layout;
@@ -224,7 +228,8 @@ BEGIN
   IF current_setting('transaction_read_only')::boolean THEN PERFORM atsql.refuse_unfollowed(relation); END IF;
   IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
     RAISE object_not_in_prerequisite_state USING
-      MESSAGE = format('the history of table "%s" cannot follow a change to the table above READ COMMITTED', atsql.name_of(relation)),
+      MESSAGE = format('the history of table "%s" cannot follow a change to the table above READ COMMITTED',
+        atsql.name_of(relation)),
       DETAIL = 'The transaction''s snapshot might miss some of the history.', HINT = 'Use a READ COMMITTED transaction.';
   END IF;
   IF NOT pg_has_role((SELECT c.relowner FROM pg_class c WHERE c.oid = relation), 'USAGE') THEN
@@ -262,42 +267,13 @@ BEGIN
   PERFORM atsql.apply_layout(store, layout);
 END $$;
 
--- Gives the store to the table's owner, as far as the caller may.
-CREATE FUNCTION atsql.hand_over(store text) RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-DECLARE
-  new_owner regrole := (SELECT c.relowner FROM pg_class c WHERE c.oid = atsql.table_of(store));
-  object text;
-BEGIN
-  IF NOT pg_has_role(new_owner, 'USAGE') THEN RETURN; END IF;
-  FOR object IN
-    SELECT o.object FROM (
-      SELECT 1, 'SCHEMA ' || store, n.nspowner FROM pg_namespace n WHERE n.oid = store::regnamespace
-      UNION ALL
-      SELECT 2, 'TABLE ' || c.oid::regclass, c.relowner FROM pg_class c
-      WHERE c.relnamespace = store::regnamespace AND c.relkind IN ('r', 'p', 'v', 'f')
-      UNION ALL
-      SELECT 2, 'FUNCTION ' || p.oid::regprocedure, p.proowner FROM pg_proc p WHERE p.pronamespace = store::regnamespace
-      UNION ALL
-      SELECT 2, format('STATISTICS %I.%I', store, s.stxname), s.stxowner FROM pg_statistic_ext s WHERE s.stxnamespace = store::regnamespace
-    ) o (turn, object, owner)
-    WHERE o.owner <> new_owner AND pg_has_role(o.owner, 'USAGE') ORDER BY o.turn
-  LOOP
-    EXECUTE format('ALTER %s OWNER TO %s', object, new_owner);
-  END LOOP;
-END $$;
-
-CREATE FUNCTION atsql.require_owner(relation regclass) RETURNS void
-LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-  IF pg_has_role((SELECT c.relowner FROM pg_class c WHERE c.oid = relation), 'USAGE') THEN RETURN; END IF;
-  RAISE insufficient_privilege USING MESSAGE = format('must be owner of table %s', atsql.name_of(relation));
-END $$;
-
 -- Anyone may ask, since it only makes the history agree with what the owner did.
 CREATE FUNCTION atsql.follow(relation regclass) RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-  store text := atsql.store_of(relation);
+  store text;
 BEGIN
+  IF atsql.follow_versions(relation, '{}', '') THEN RETURN; END IF;
+  store := atsql.store_of(relation);
   IF NOT current_setting('transaction_read_only')::boolean THEN PERFORM atsql.hand_over(store); END IF;
   PERFORM atsql.require_definer((store || '.follow()')::regprocedure, store || E'.follow()\n RETURNS void');
   EXECUTE format('SELECT %I.follow()', store);
@@ -318,7 +294,8 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   store text := atsql.store_of(relation);
 BEGIN
-  IF EXISTS (SELECT FROM unnest(atsql.columns_of(store)) c WHERE c.name = ANY (names) AND c.slot = ANY ((atsql.layout_of(store)).key)) THEN
+  IF EXISTS (SELECT FROM unnest(atsql.columns_of(store)) c
+    WHERE c.name = ANY (names) AND c.slot = ANY ((atsql.layout_of(store)).key)) THEN
     PERFORM atsql.catch_up(store, drops_key => true), atsql.hand_over(store);
   END IF;
 END $$;
@@ -326,9 +303,12 @@ END $$;
 -- `conversions` maps a column's name to SQL over the old row, which is read under the caller's search path.
 CREATE FUNCTION atsql.follow(relation regclass, conversions jsonb) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
-  store pg_catalog.text := atsql.store_of(relation);
+  store pg_catalog.text;
 BEGIN
-  PERFORM atsql.require_owner(relation), atsql.require_names(relation, ARRAY(SELECT pg_catalog.jsonb_object_keys(conversions)));
+  PERFORM atsql.require_owner(relation),
+    atsql.require_names(relation, ARRAY(SELECT pg_catalog.jsonb_object_keys(conversions)));
+  IF atsql.follow_versions(relation, conversions, pg_catalog.current_setting('search_path')) THEN RETURN; END IF;
+  store := atsql.store_of(relation);
   PERFORM atsql.catch_up(store, conversions, pg_catalog.current_setting('search_path'));
   PERFORM atsql.hand_over(store);
 END $$;
@@ -342,5 +322,6 @@ DECLARE
   );
 BEGIN
   IF missing IS NULL THEN RETURN; END IF;
-  RAISE undefined_column USING MESSAGE = format('column "%s" of relation "%s" does not exist', missing, atsql.name_of(relation));
+  RAISE undefined_column USING MESSAGE = format('column "%s" of relation "%s" does not exist', missing,
+    atsql.name_of(relation));
 END $$;

@@ -18,7 +18,8 @@ BEGIN
     RAISE feature_not_supported USING MESSAGE = refusal, DETAIL = 'It has no columns.';
   END IF;
 
-  SELECT min(c.relname) INTO culprit FROM pg_class c WHERE c.oid IN (SELECT atsql.descendants_of(relation)) AND c.relkind = 'f';
+  SELECT min(c.relname) INTO culprit FROM pg_class c
+  WHERE c.oid IN (SELECT atsql.descendants_of(relation)) AND c.relkind = 'f';
   IF culprit IS NOT NULL THEN
     RAISE feature_not_supported USING MESSAGE = refusal, DETAIL = format('Its part "%s" is a foreign table.', culprit);
   END IF;
@@ -27,7 +28,8 @@ BEGIN
   SELECT min(a.attname) INTO culprit FROM pg_attribute a
   WHERE a.attrelid = relation AND a.attname = ANY (ignoring::name[]) AND a.attnum = ANY (atsql.key_numbers_of(relation));
   IF culprit IS NOT NULL THEN
-    RAISE invalid_column_reference USING MESSAGE = format('cannot ignore column "%s", which is in the primary key', culprit);
+    RAISE invalid_column_reference
+      USING MESSAGE = format('cannot ignore column "%s", which is in the primary key', culprit);
   END IF;
 END $$;
 
@@ -37,7 +39,8 @@ DECLARE
   is_empty boolean;
 BEGIN
   IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') OR row_security_active(relation) THEN
-    RETURN NOT EXISTS (SELECT FROM unnest(relation || ARRAY(SELECT atsql.descendants_of(relation))) part WHERE pg_relation_size(part) > 0);
+    RETURN NOT EXISTS (SELECT FROM unnest(relation || ARRAY(SELECT atsql.descendants_of(relation))) part
+      WHERE pg_relation_size(part) > 0);
   END IF;
   EXECUTE format('SELECT NOT EXISTS (SELECT FROM %s)', relation) INTO is_empty;
   RETURN is_empty;
@@ -75,9 +78,35 @@ BEGIN
     CREATE INDEX entries_to_follow ON {{store}}.entries (ended) WHERE overflow IS NOT NULL;
   $sql$, 'store', store, 'relation', relation::text);
   PERFORM atsql.revoke_all('SCHEMA ' || store, n.nspacl, n.nspowner) FROM pg_namespace n WHERE n.oid = store::regnamespace;
-  PERFORM atsql.revoke_all(c.oid::regclass::text, c.relacl, c.relowner) FROM pg_class c WHERE c.oid = (store || '.entries')::regclass;
+  PERFORM atsql.revoke_all(c.oid::regclass::text, c.relacl, c.relowner) FROM pg_class c
+  WHERE c.oid = (store || '.entries')::regclass;
   RETURN store;
 END $$;
+
+CREATE FUNCTION atsql.recording_triggers() RETURNS TABLE (name name, event text, transition text) IMMUTABLE
+BEGIN ATOMIC
+  VALUES ('atsql_transactiontime_insert'::name, 'AFTER INSERT', 'REFERENCING NEW TABLE AS new_rows'),
+         ('atsql_transactiontime_update', 'AFTER UPDATE', 'REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows'),
+         ('atsql_transactiontime_delete', 'AFTER DELETE', 'REFERENCING OLD TABLE AS old_rows'),
+         ('atsql_transactiontime_truncate', 'BEFORE TRUNCATE', '');
+END;
+
+-- A statement trigger fires only on the table that the statement names, so each partition needs its own.
+CREATE FUNCTION atsql.missing_triggers(store text) RETURNS TABLE (member regclass, definition text) STABLE
+BEGIN ATOMIC
+  SELECT c.oid::regclass, format(
+    'CREATE OR REPLACE TRIGGER %I %s ON %s %s FOR EACH STATEMENT EXECUTE FUNCTION %I.record()',
+    wanted.name, wanted.event, c.oid::regclass, wanted.transition, store
+  )
+  FROM pg_class c, atsql.recording_triggers() wanted
+  WHERE c.oid = ANY (ARRAY(SELECT atsql.descendants_of(atsql.table_of(store))::oid) || atsql.table_of(store)::oid)
+    AND c.relkind <> 'f'
+    AND NOT EXISTS (SELECT FROM atsql.histories h WHERE h.relation = c.oid AND h.store <> missing_triggers.store)
+    AND NOT EXISTS (
+      SELECT FROM pg_trigger t
+      WHERE t.tgrelid = c.oid AND t.tgname = wanted.name AND t.tgfoid = to_regproc(missing_triggers.store || '.record')
+    );
+END;
 
 -- Copies no rows: a key with no entry dates from when the history begins.
 CREATE FUNCTION atsql.add_history(relation regclass, ignoring text[] DEFAULT '{}') RETURNS void
@@ -90,7 +119,8 @@ BEGIN
   PERFORM atsql.require_owner(relation);
   IF (SELECT c.relkind FROM pg_class c WHERE c.oid = relation) NOT IN ('r', 'p') THEN
     RAISE wrong_object_type USING
-      MESSAGE = format('"%s" is not a table', atsql.name_of(relation)), HINT = 'Add transaction time to the tables that it reads.';
+      MESSAGE = format('"%s" is not a table', atsql.name_of(relation)),
+        HINT = 'Add transaction time to the tables that it reads.';
   END IF;
   PERFORM atsql.exclude_vacuum(relation);
   EXECUTE format('LOCK %s IN SHARE ROW EXCLUSIVE MODE', relation);
@@ -130,7 +160,8 @@ BEGIN
     END IF;
     SELECT min(format('View %s reads it.', c.oid::regclass)) INTO loss
     FROM pg_depend d JOIN pg_rewrite r ON r.oid = d.objid JOIN pg_class c ON c.oid = r.ev_class
-    WHERE d.classid = 'pg_rewrite'::regclass AND d.refclassid = 'pg_proc'::regclass AND d.refobjid = (store || '.covers')::regproc;
+    WHERE d.classid = 'pg_rewrite'::regclass AND d.refclassid = 'pg_proc'::regclass
+      AND d.refobjid = (store || '.covers')::regproc;
     IF has_entries OR loss IS NOT NULL THEN
       RAISE dependent_objects_still_exist USING
         MESSAGE = format('cannot drop the transaction time of table "%s"', atsql.name_of(relation)),
@@ -145,10 +176,13 @@ END $$;
 CREATE FUNCTION atsql.drop_orphans(stores text[]) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET client_min_messages = warning AS $$
 DECLARE
-  store text;
+  orphaned text;
 BEGIN
-  FOR store IN SELECT orphan FROM atsql.orphans() orphan WHERE orphan = ANY (stores) LOOP
-    EXECUTE format('DROP SCHEMA %I CASCADE', store);
+  FOR orphaned IN SELECT orphan FROM atsql.orphans() orphan WHERE orphan = ANY (stores) LOOP
+    -- The versions of a managed table may have a history.
+    PERFORM atsql.drop_history(h.relation, cascades => true) FROM atsql.histories h JOIN pg_class c ON c.oid = h.relation
+    WHERE c.relnamespace = orphaned::regnamespace;
+    EXECUTE format('DROP SCHEMA %I CASCADE', orphaned);
   END LOOP;
 END $$;
 
@@ -156,7 +190,7 @@ END $$;
 CREATE FUNCTION atsql.orphans() RETURNS SETOF text STABLE
 BEGIN ATOMIC
   SELECT n.nspname FROM pg_namespace n
-  WHERE n.nspname ~ '^atsql_history_[0-9]+$' AND pg_has_role(n.nspowner, 'USAGE')
+  WHERE n.nspname ~ '^atsql_(history|valid)_[0-9]+$' AND pg_has_role(n.nspowner, 'USAGE')
     AND NOT EXISTS (SELECT FROM pg_statistic_ext s WHERE s.stxnamespace = n.oid AND s.stxname = 'anchor');
 END;
 
@@ -222,7 +256,8 @@ BEGIN
     ),
     'computed', ARRAY(
       SELECT jsonb_build_object('column', a.attname, 'sql', pg_get_expr(d.adbin, d.adrelid), 'inputs', ARRAY(
-        SELECT input.attname FROM pg_depend p JOIN pg_attribute input ON input.attrelid = p.refobjid AND input.attnum = p.refobjsubid
+        SELECT input.attname FROM pg_depend p JOIN pg_attribute input ON input.attrelid = p.refobjid
+          AND input.attnum = p.refobjsubid
         WHERE p.classid = 'pg_attrdef'::regclass AND p.objid = d.oid AND p.refobjid = relation AND input.attnum <> a.attnum
       ))
       FROM pg_attribute a JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum

@@ -6,33 +6,40 @@ CREATE FUNCTION atsql.changes(relation regclass, since timestamptz DEFAULT NULL,
 RETURNS TABLE (changed_at timestamptz, operation text, old_row jsonb, new_row jsonb, db_user text, actor text, reason text)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET lock_timeout = '2s' AS $$
 DECLARE
-  store text := atsql.store_of(relation);
+  store text := atsql.store_of(atsql.versions_or_self(relation));
   layout atsql.history_layout := atsql.layout_of(store);
   columns atsql.history_column[];
   image text;
-  source text := store || CASE WHEN row_security_active(relation) THEN '.permitted' ELSE '.granted' END;
+  source text := store || CASE WHEN row_security_active(atsql.table_of(store)) THEN '.permitted' ELSE '.granted' END;
   query text;
 BEGIN
+  IF relation <> atsql.table_of(store) THEN PERFORM atsql.follow_if_possible(relation, waits => true); END IF;
+  relation := atsql.table_of(store);
   IF NOT has_any_column_privilege(relation, 'SELECT') THEN PERFORM atsql.require_columns(relation, NULL); END IF;
   IF since > until THEN RAISE data_exception USING MESSAGE = 'the start of a period must not be after its end'; END IF;
   SET CONSTRAINTS atsql.seal IMMEDIATE;
   IF atsql.state_of(store) = 'unreadable' THEN PERFORM atsql.follow(relation); END IF;
   layout := atsql.layout_of(store);
   columns := ARRAY(
-    SELECT c FROM unnest(atsql.columns_of(store)) c WHERE has_column_privilege(relation, c.number, 'SELECT') OR c.slot = ANY (layout.key)
+    SELECT c FROM unnest(atsql.columns_of(store)) c
+    WHERE has_column_privilege(relation, c.number, 'SELECT') OR c.slot = ANY (layout.key)
   );
-  image := format('(SELECT to_jsonb(v.*) FROM (SELECT * %s FROM (SELECT %s) v) v)', atsql.virtual_columns_of(relation), array_to_string(ARRAY(
+  image := format('(SELECT to_jsonb(v.*) FROM (SELECT * %s FROM (SELECT %s) v) v)', atsql.virtual_columns_of(relation),
+    array_to_string(ARRAY(
     SELECT format('%s AS %I', atsql.slot_value('e', c), c.name) FROM unnest(columns) c
+    WHERE NOT atsql.is_bookkeeping(relation, c.name)
   ), ', '));
 
   IF layout.key = '{}' THEN
     query := $sql$
-      SELECT e.ended, CASE WHEN e.operation <> 'i' THEN {{image}} END AS old_row, CASE e.operation WHEN 'i' THEN {{image}} END AS new_row,
+      SELECT e.ended, CASE WHEN e.operation <> 'i' THEN {{image}} END AS old_row, CASE e.operation WHEN 'i'
+        THEN {{image}} END AS new_row,
              e.db_user, e.actor, e.reason
       FROM {{source}} e WHERE e.ended >= $1$sql$;
   ELSE
     query := $sql$
-      SELECT ended, image AS old_row, lead(image) OVER (PARTITION BY {{key}} ORDER BY ended) AS new_row, db_user, actor, reason
+      SELECT ended, image AS old_row, lead(image) OVER (PARTITION BY {{key}} ORDER BY ended) AS new_row, db_user, actor,
+        reason
       FROM (
         SELECT e.ended, CASE WHEN e.operation <> 'i' THEN {{image}} END AS image, e.db_user, e.actor, e.reason, {{key}}
         FROM {{source}} e WHERE e.ended >= $1
@@ -53,7 +60,8 @@ BEGIN
       SELECT string_agg(format('changed.c%1$s %2$s e.c%1$s', c.slot, atsql.equality_of(c)), ' AND ')
       FROM unnest(columns) c WHERE c.slot = ANY (layout.key)
     )
-  ) USING coalesce(since, '-infinity'), coalesce(until, 'infinity'), coalesce(nullif(since, '-infinity'), nullif(until, 'infinity'));
+  ) USING coalesce(since, '-infinity'), coalesce(until, 'infinity'),
+    coalesce(nullif(since, '-infinity'), nullif(until, 'infinity'));
 END $$;
 
 -- How many rows were changed behind the triggers' backs, and the key of one.
@@ -62,7 +70,8 @@ END $$;
 -- the current one. If the table was empty when its history began, each key must also start with a marker.
 CREATE FUNCTION atsql.escapes(store text, OUT row_count bigint, OUT example text)
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET row_security = off
-SET DateStyle = ISO SET IntervalStyle = postgres SET TimeZone = UTC SET extra_float_digits = 1 SET bytea_output = hex SET lc_monetary = 'C' AS $$
+SET DateStyle = ISO SET IntervalStyle = postgres SET TimeZone = UTC SET extra_float_digits = 1 SET bytea_output = hex
+SET lc_monetary = 'C' AS $$
 DECLARE
   layout atsql.history_layout := atsql.layout_of(store);
   columns atsql.history_column[] := atsql.columns_of(store);
@@ -87,9 +96,11 @@ BEGIN
     query := $sql$
       SELECT count(DISTINCT key), min(key) FROM (
         SELECT ROW({{key}})::text AS key, ended, operation, new_digest, row_number() OVER versions AS n,
-               lead(ended) OVER versions AS next_end, lead(operation) OVER versions AS next_operation, lead(old_digest) OVER versions AS next_digest
+               lead(ended) OVER versions AS next_end, lead(operation) OVER versions AS next_operation,
+                 lead(old_digest) OVER versions AS next_digest
         FROM (
-          SELECT 'infinity'::timestamptz AS ended, NULL::"char" AS operation, {{digest}} AS old_digest, NULL::bytea AS new_digest, {{key_values}}
+          SELECT 'infinity'::timestamptz AS ended, NULL::"char" AS operation, {{digest}} AS old_digest,
+            NULL::bytea AS new_digest, {{key_values}}
           FROM {{relation}} r
           UNION ALL
           SELECT ended, operation, old_digest, new_digest, {{key}} FROM {{store}}.entries WHERE ended > $1

@@ -3,6 +3,7 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import pg from 'pg';
 import type { Address, ProxyOptions } from '../../runtime/proxy/proxy.ts';
 import { type DatabaseOptions, databaseOption, withDatabase } from '../database.ts';
+import { nextSignal } from '../exit.ts';
 import { UsageError } from '../failure.ts';
 
 interface ProxyFlags extends DatabaseOptions {
@@ -14,6 +15,7 @@ interface ProxyFlags extends DatabaseOptions {
   readonly loginTimeout: number;
   readonly drainTimeout: number;
   readonly logLevel: string;
+  readonly clock: boolean;
 }
 
 const LOOPBACK = '127.0.0.1';
@@ -32,6 +34,7 @@ export function proxyCommand(): Command {
     .option('--tls-key <file>', "the certificate's private key")
     .option('--tls-required', 'refuse clients without TLS')
     .option('--monitor <[host:]port>', 'serve /health and /metrics over HTTP', parseAddress)
+    .option('--no-clock', "apply scheduled changes only for the proxy's clients, without a connection of its own")
     .option('--login-timeout <seconds>', 'how long a client has to log in', parseSeconds, 30)
     .option('--drain-timeout <seconds>', 'how long open transactions have after SIGTERM', parseSeconds, 25)
     .addOption(
@@ -45,9 +48,12 @@ export function proxyCommand(): Command {
 
 async function runProxy(flags: ProxyFlags): Promise<void> {
   const tls = clientTls(flags);
-  const [{ ProxyServer }, { pino }] = await Promise.all([import('../../runtime/proxy/proxy.ts'), import('pino')]);
-  const formatters = { level: (level: string) => ({ level }) };
-  const log = pino({ level: flags.logLevel, timestamp: pino.stdTimeFunctions.isoTime, formatters }, process.stderr);
+  const [{ ProxyServer }, { createLog }, { keepTime }] = await Promise.all([
+    import('../../runtime/proxy/proxy.ts'),
+    import('../log.ts'),
+    import('../timekeeper.ts'),
+  ]);
+  const log = createLog(flags.logLevel);
 
   await withDatabase(flags, async (config) => {
     const { listen, monitor } = flags;
@@ -66,20 +72,13 @@ async function runProxy(flags: ProxyFlags): Promise<void> {
     const stopping = nextSignal();
     const server = { host: upstream.host, port: upstream.port, tls: upstream.tls !== undefined };
     log.info({ listen: proxy.address, monitor: proxy.monitorAddress, server }, 'listening');
+    const stopClock = new AbortController();
+    const clock = flags.clock ? keepTime(config, log, stopClock.signal) : undefined;
     log.info({ signal: await stopping }, 'draining');
+    stopClock.abort();
     await proxy.close(flags.drainTimeout * 1000);
+    await clock;
     log.info('stopped');
-  });
-}
-
-/** Takes over one signal. A second one ends the process at once, as it does any command. */
-function nextSignal(): Promise<NodeJS.Signals> {
-  return new Promise((resolve) => {
-    function stop(signal: NodeJS.Signals): void {
-      process.off('SIGINT', stop).off('SIGTERM', stop);
-      resolve(signal);
-    }
-    process.on('SIGINT', stop).on('SIGTERM', stop);
   });
 }
 

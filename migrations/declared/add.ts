@@ -3,6 +3,7 @@ import { type Label, periodType } from '../../catalog/declaration.ts';
 import type { StoredRelation } from '../../catalog/relations.ts';
 import { atomically, queryValue, type Session, sqlState } from '../../catalog/session.ts';
 import {
+  type AddAxis,
   type DeclaredBounds,
   type DeclaredRange,
   type Expression,
@@ -38,11 +39,11 @@ export function addDeclaredValidTime(axis: Declared): TableStep[] {
   return [excludeOtherDdl, declare];
 }
 
-function checkUndeclared(table: StoredRelation, axis: Declared): void {
+export function checkUndeclared(table: StoredRelation, axis: AddAxis): void {
   if (table.kind === 'sequence') throw new SqlError('42809', `"${table.name}" is not a table or view`);
-  if (!table.declaredOn) return;
+  if (!table.declaredOn && !table.managed) return;
   throw new SqlError('42710', `${table.kind} "${table.name}" already has valid time`, {
-    hint: `To replace it, first run ALTER TABLE ${qualified(table.declaredOn)} DROP VALIDTIME PERIOD.`,
+    hint: `To replace it, first run ALTER TABLE ${qualified(table.declaredOn ?? table)} DROP VALIDTIME PERIOD.`,
     at: axis.span,
   });
 }

@@ -1,12 +1,11 @@
 import { type DropAxis, SqlError } from '../../grammar/index.ts';
-import { excludeOtherDdl } from '../locks.ts';
 import type { TableStep } from '../operation.ts';
 import { qualified } from '../targets.ts';
 import { eraseDeclaration } from './storage.ts';
 
 /** `DROP VALIDTIME`. No version is lost, so it needs no CASCADE. */
-export function dropDeclaredValidTime({ span }: DropAxis): TableStep[] {
-  const erase: TableStep = async (table) => {
+export function dropDeclaredValidTime({ span }: DropAxis): TableStep {
+  return async (table) => {
     const { declaredOn } = table;
     if (!declaredOn) throw new SqlError('42704', `${table.kind} "${table.name}" has no valid time`, { at: span });
     if (declaredOn.oid !== table.oid) {
@@ -17,5 +16,4 @@ export function dropDeclaredValidTime({ span }: DropAxis): TableStep[] {
     }
     return eraseDeclaration(table);
   };
-  return [excludeOtherDdl, erase];
 }

@@ -6,14 +6,18 @@ import type { Check, Finding } from '../check.ts';
 
 const setupFaultsSql = sqlFile('setup-faults.sql', import.meta.url);
 
+/** The history of a managed table is that of its versions. */
+const HISTORIES = `SELECT coalesce(m.relation, h.relation)::pg_catalog.text, h.relation::pg_catalog.text, h.store
+FROM atsql.histories h LEFT JOIN atsql.managed_tables m ON m.versions = h.relation ORDER BY 1`;
+
 const findingRow = z.tuple([z.enum(['fault', 'warning']), z.string(), z.string()]);
 
 export const checkHistories: Check = async function* (session) {
   if (!(await isInstalled(session))) return;
-  const histories = await session.query('SELECT relation::pg_catalog.text, store FROM atsql.histories ORDER BY 1');
-  for (const [table, store] of z.array(z.tuple([z.string(), z.string()])).parse(histories)) {
+  const histories = await session.query(HISTORIES);
+  for (const [name, table, store] of z.array(z.tuple([z.string(), z.string(), z.string()])).parse(histories)) {
     const findings = [...(await setupFaults(session, store)), ...(await verify(session, table, store))];
-    yield { subject: `history of ${table}`, findings };
+    yield { subject: `history of ${name}`, findings };
   }
 };
 

@@ -2,6 +2,7 @@
  * DDL through the layer takes the history along in its own transaction. DDL made directly is caught up with before the
  * next temporal statement on the table.
  */
+import { versionsOf } from '../../catalog/managed.ts';
 import type { Session } from '../../catalog/session.ts';
 import { sqlFile } from '../../catalog/sql-file.ts';
 import { type DottedName, parse, quoteDotted, quoteLiteral, SqlError, words } from '../../grammar/index.ts';
@@ -17,6 +18,8 @@ interface Affected {
   readonly store: string;
   /** False if the statement names one of its partitions, or its schema. */
   readonly isNamed: boolean;
+  /** Whether the store is of managed valid time, which takes its own history along. */
+  readonly isManaged: boolean;
 }
 
 /** Runs `alter`, which applies `actions` to the first of `tables`, and brings their histories along. */
@@ -33,15 +36,16 @@ export function alteringHistories(tables: readonly DottedName[], actions: readon
     return affected.flatMap((each) => [
       `SELECT atsql.exclude_vacuum(${each.table})`,
       converts(each) ? `SELECT atsql.follow(${each.table})` : followIfPossible(each.table),
-      ...(each.isNamed
+      ...(each.isNamed && !each.isManaged
         ? [`SELECT atsql.release_columns(${each.table}, ${textArray([...dropped, ...recomputed])})`]
         : []),
     ]);
   };
   const after: Step = async () =>
-    affected.map((each) =>
+    affected.flatMap((each) => [
       converts(each) ? `SELECT atsql.follow(${each.table}, ${conversions})` : followIfPossible(each.table),
-    );
+      ...(each.isManaged && actions.some((action) => /^(at|de)tach\b/i.test(action)) ? [resync(each.table)] : []),
+    ]);
   return [before, alter, after];
 }
 
@@ -75,6 +79,8 @@ const tableDrop: Follower = {
         async () => affected.map(({ table }) => `SELECT atsql.exclude_vacuum(${table})`),
         run(statement),
         async () => [`SELECT atsql.drop_orphans(${stores})`],
+        async () =>
+          affected.filter(({ isManaged, isNamed }) => isManaged && !isNamed).map(({ table }) => resync(table)),
       ],
       standalone: true,
     };
@@ -85,7 +91,7 @@ export const historyFollowers: readonly Follower[] = [tableChange, tableDrop];
 
 /** Following takes locks, which a reader's transaction would keep. So there, it is done only if it must be. */
 export const catchUpHistories: Repair = (catalog, session) => {
-  const actions = catalog.relations.flatMap(({ oid, transactionTime: history }) => {
+  const actions = catalog.relations.map(versionsOf).flatMap(({ oid, transactionTime: history }) => {
     const must = history?.refusal !== undefined;
     const may = history?.isCurrent === false && session.status === 'idle';
     return must || may ? [followIfPossible(byOid(oid), must)] : [];
@@ -106,6 +112,7 @@ async function affectedHistories(
     table: byOid(Number(oid)),
     store: store ?? '',
     isNamed: isNamed === 't',
+    isManaged: store?.startsWith('atsql_valid_') === true,
   }));
 }
 
@@ -123,10 +130,15 @@ function run(statement: UserStatement): Step {
   return async () => [statement];
 }
 
-function followIfPossible(table: string, waits = true): string {
+export function followIfPossible(table: string, waits = true): string {
   return `SELECT atsql.follow_if_possible(${table}, waits => ${waits})`;
 }
 
-function byOid(oid: number): string {
+/** The rows of a partition come and go with it, and no trigger fires. */
+function resync(table: string): string {
+  return `SELECT atsql.resync(relation) FROM atsql.managed_tables WHERE relation = ${table}`;
+}
+
+export function byOid(oid: number): string {
   return `${oid}::pg_catalog.oid`;
 }

@@ -15,7 +15,8 @@ SELECT 'fault', pg_catalog.format('trigger %I on %s is disabled', t.tgname, t.tg
 FROM history JOIN pg_catalog.pg_trigger t ON t.tgfoid = recorder
 WHERE t.tgenabled IN ('D', 'R') AND (t.tgrelid = relation OR atsql.is_part_of(t.tgrelid, relation))
 UNION
-SELECT 'fault', pg_catalog.format('it is now part of %s, and writes through that are not recorded', i.inhparent::pg_catalog.regclass),
+SELECT 'fault', pg_catalog.format('it is now part of %s, and writes through that are not recorded',
+  i.inhparent::pg_catalog.regclass),
   'Detach it, or move transaction time to the parent.'
 FROM history JOIN pg_catalog.pg_inherits i ON i.inhrelid = relation
 UNION

@@ -1,5 +1,6 @@
 import type pg from 'pg';
 import type { Session } from '../../catalog/session.ts';
+import { Clock } from '../clock.ts';
 import { preview } from '../preview.ts';
 import { TranslationCache } from '../translation-cache.ts';
 import type { ClientInternals } from './internals.ts';
@@ -44,24 +45,26 @@ function wrapPool(pool: PoolInternals): void {
   if (pools.has(pool)) return;
   pools.add(pool);
   const cache = new TranslationCache();
+  const clock = new Clock();
   // A new client is wrapped before any hook of the pool's sees it, and an older one when it is next handed out.
   pool.Client = new Proxy(pool.Client, {
     construct(Client, [options]) {
       const client = new Client(options);
-      wrapClient(client, cache);
+      wrapClient(client, cache, clock);
       return client;
     },
   });
-  if (pool.totalCount > 0) pool.prependListener('acquire', (client) => wrapClient(client, cache));
+  if (pool.totalCount > 0) pool.prependListener('acquire', (client) => wrapClient(client, cache, clock));
 }
 
-function wrapClient(client: pg.ClientBase, cache?: TranslationCache): WrappedClient {
+function wrapClient(client: pg.ClientBase, cache?: TranslationCache, clock?: Clock): WrappedClient {
   // What the wrapper needs is checked just below.
   const internals = client as unknown as ClientInternals | undefined;
   if (typeof internals?.connection?.parse !== 'function') {
     throw new TypeError('temporal() takes a Pool or a Client of the pg package; its native bindings are not supported');
   }
-  const wrapped = clients.get(client) ?? new WrappedClient(internals, cache ?? new TranslationCache());
+  const wrapped =
+    clients.get(client) ?? new WrappedClient(internals, cache ?? new TranslationCache(), clock ?? new Clock());
   clients.set(client, wrapped);
   return wrapped;
 }

@@ -1,4 +1,5 @@
 import type { Session } from '../../catalog/session.ts';
+import type { Clock } from '../clock.ts';
 import { Interpreter } from '../interpreter.ts';
 import type { TranslationCache } from '../translation-cache.ts';
 import { ClientSession } from './client-session.ts';
@@ -18,11 +19,13 @@ export class WrappedClient {
   readonly #session: ClientSession;
   readonly #interpreter: Interpreter;
   readonly #executor: Executor;
+  readonly #clock: Clock;
   /** Settles when every query that came through here has ended or gone to `pg`. */
   #queue: Promise<unknown> = Promise.resolve();
   #waiting = 0;
+  #translating = false;
 
-  constructor(client: ClientInternals, cache: TranslationCache) {
+  constructor(client: ClientInternals, cache: TranslationCache, clock: Clock) {
     let standardStrings = true;
     client.connection.on('parameterStatus', ({ parameterName, parameterValue }) => {
       if (parameterName === 'standard_conforming_strings') standardStrings = parameterValue === 'on';
@@ -30,7 +33,12 @@ export class WrappedClient {
     const { options } = client.connectionParameters;
     this.#client = client;
     this.#session = new ClientSession(client);
-    this.#interpreter = new Interpreter(cache, { options, standardStrings: () => standardStrings });
+    this.#interpreter = new Interpreter(cache, {
+      options,
+      standardStrings: () => standardStrings,
+      onSchedule: () => clock.watch(this),
+    });
+    this.#clock = clock;
     this.#executor = new Executor(this.#interpreter, this.#session, client);
 
     const emit = client.emit.bind(client);
@@ -50,6 +58,14 @@ export class WrappedClient {
     });
   }
 
+  isAtRest(): boolean {
+    return !this.#translating && this.#client.readyForQuery === true && this.#session.status === 'idle';
+  }
+
+  #mayStartLate(): boolean {
+    return this.#session.status === 'idle' && this.#clock.isDue;
+  }
+
   #hides(event: string | symbol): boolean {
     return event === 'drain' ? this.#waiting > 0 : event === 'notice' && this.#session.isPrivate;
   }
@@ -60,7 +76,7 @@ export class WrappedClient {
   }
 
   #query(request: Request, values: unknown, callback: unknown): unknown {
-    if (request == null || (this.#waiting === 0 && !this.#concerns(request))) {
+    if (request == null || (this.#waiting === 0 && !this.#mayStartLate() && !this.#concerns(request))) {
       return this.#session.submit(request, values, callback);
     }
     const [query, result] = this.#toSubmittable(request, values, callback);
@@ -69,13 +85,22 @@ export class WrappedClient {
     const timer = startTimer(query, timeout || connectionParameters.query_timeout, connection);
     void this.#enqueue(async () => {
       try {
+        if (this.#mayStartLate()) await this.#applyDueChanges();
+        this.#translating = true;
         if (!timer.expired) await this.#run(query, timer);
       } catch (error) {
         // Outside this promise, so that an exception from the user's handler is theirs to see.
         queueMicrotask(() => query.handleError(error, connection));
+      } finally {
+        this.#translating = false;
       }
     });
     return result;
+  }
+
+  async #applyDueChanges(): Promise<void> {
+    await this.#session.settle();
+    if (this.#session.status === 'idle') await this.#clock.tick(this.#session);
   }
 
   async #run(query: Submittable, timer: Timer): Promise<void> {

@@ -3,6 +3,7 @@ import type http from 'node:http';
 import net from 'node:net';
 import { LRUCache } from 'lru-cache';
 import type { Logger } from 'pino';
+import { Clock } from '../clock.ts';
 import { TranslationCache } from '../translation-cache.ts';
 import { Counters } from './counters.ts';
 import { createMonitor, type Monitored } from './monitor.ts';
@@ -45,6 +46,7 @@ export class ProxyServer implements Host, Monitored {
     max: 1000,
     memoMethod: (scope) => this.#cache.scoped(scope),
   });
+  readonly #clocks = new LRUCache<string, Clock>({ max: 1000, memoMethod: () => new Clock() });
   readonly #connections = new Set<Connection>();
   readonly #listener: net.Server;
   readonly #monitor: http.Server = createMonitor(this);
@@ -83,6 +85,10 @@ export class ProxyServer implements Host, Monitored {
 
   get openSessions(): number {
     return this.sessions.size;
+  }
+
+  clockOf(database: string): Clock {
+    return this.#clocks.memo(database);
   }
 
   /** A translation shows names and view definitions, so it is never tried on another user's or database's session. */

@@ -1,3 +1,4 @@
+import { versionsOf } from '../../catalog/managed.ts';
 import type { Axis, Expression, Period } from '../../grammar/index.ts';
 import { quoteName } from '../../grammar/index.ts';
 import { scalarSubquery, select, UNIT } from '../algebra/build.ts';
@@ -36,7 +37,8 @@ export function bindPeriod(
 function validTimeDomains({ statement }: Scope): Domain[] {
   return statement.catalog.relations.flatMap((relation) => {
     try {
-      return relation.validTime ? [DOMAINS[relation.validTime.type]] : [];
+      const { validTime } = versionsOf(relation);
+      return validTime ? [DOMAINS[validTime.type]] : [];
     } catch {
       // A broken declaration is reported if and when the table is read by its valid time.
       return [];

@@ -1,14 +1,16 @@
 import type { Relation, Type } from '../../catalog/catalog.ts';
+import { versionsOf } from '../../catalog/managed.ts';
 import { type Axis, quoteDotted, SqlError, type Table, type TableTime } from '../../grammar/index.ts';
 import type { Alias, Source } from '../algebra/plan.ts';
 import { type Column, column } from '../algebra/scalar.ts';
 import { builtinType } from '../algebra/types.ts';
 import { findCte, readCte } from './cte.ts';
-import { declaredTime } from './declared.ts';
+import { declaredTime, lookupKeys } from './declared.ts';
 import { bindExpression } from './expression.ts';
 import { named } from './from.ts';
 import { readHistory } from './history.ts';
 import { attributeType } from './infer.ts';
+import { readManaged, readsVersions, withPresentPeriod } from './managed.ts';
 import { CURRENT, isTemporal, type Mode, type Modes, type Rows, readInMode } from './modes.ts';
 import type { BoundFrom, Dependency, Named } from './namespace.ts';
 import { Constants } from './period.ts';
@@ -72,6 +74,12 @@ function modeOf(time: TableTime, constants: Constants, scope: Scope): Mode {
 function readRelation(relation: Relation, node: Table, scope: Scope): RelationRows {
   const { modes } = scope;
   refuseBorrowedPolicies(relation, scope);
+  if (relation.managed) {
+    const { managed } = relation;
+    if (!managed.versions.transactionTime) warnOfMissingHistory(relation, true, scope);
+    if (readsVersions(managed, scope)) return readManaged(relation, managed, node, scope);
+    return withPresentPeriod(scanTable(relation, node, scope), managed, node, scope);
+  }
   // A broken declaration must not stop a query that does not ask about valid time.
   const declared = modes.validtime.kind === 'current' ? quietly(() => relation.validTime) : relation.validTime;
   const inside: Modes = declared ? { ...modes, validtime: CURRENT } : modes;
@@ -94,6 +102,8 @@ function readRelation(relation: Relation, node: Table, scope: Scope): RelationRo
 }
 
 function hasAxis(relation: Relation, axis: Axis): boolean {
+  // `atsql.as_of` reads managed valid time as it does a history.
+  if (relation.managed) return true;
   return (axis === 'validtime' ? relation.validTime : relation.transactionTime) !== undefined;
 }
 
@@ -106,11 +116,13 @@ export function quietly<Value>(read: () => Value): Value | undefined {
   }
 }
 
-function warnOfMissingHistory({ schema, name }: Relation, hasValidTime: boolean, { modes, statement }: Scope): void {
+function warnOfMissingHistory(relation: Relation, hasValidTime: boolean, { modes, statement }: Scope): void {
+  const { schema, name, managed } = relation;
   const mode = modes.transactiontime;
   if (mode.kind !== 'as of' && mode.kind !== 'sequenced') return;
   const written = mode.kind === 'as of' ? mode.written : undefined;
   if (written === 'for both axes' && hasValidTime && modes.validtime.kind !== 'current') return;
+  if (written === 'as a setting' && managed && modes.validtime.kind === 'current') return;
   if (written === 'as a setting' && (schema === 'pg_catalog' || schema === 'information_schema')) return;
   statement.warn(`"${name}" has no history, so its present rows are used`);
 }
@@ -146,6 +158,9 @@ export function scanTable(
     alias,
     columns: [...columns, ...system].map((one) => one.column),
     row,
+    lookups: quietly(() => lookupKeys(relation))?.map((key) =>
+      columns.flatMap((one) => (key.includes(one.name) ? one.column : [])),
+    ),
     suffix: node.sample && bindExpression(node.sample, scope),
     at: spanOf(node, scope),
   };
@@ -161,7 +176,7 @@ function isPast(rows: Rows): boolean {
 function keyDependencies(relation: Relation, rows: RelationRows): Dependency[] {
   const key = rows.columns.filter(({ name }) => relation.primaryKey.includes(name)).map((one) => one.column);
   const showsVersions = rows.columns.length > relation.columns.length;
-  const keyHeld = !isPast(rows) || relation.transactionTime?.slots.some(({ inKey }) => inKey);
+  const keyHeld = !isPast(rows) || versionsOf(relation).transactionTime?.slots.some(({ inKey }) => inKey);
   if (key.length === 0 || showsVersions || !keyHeld) return [];
   const determines = [...rows.columns, ...rows.system].map((one) => one.column);
   return [{ key, determines: [...determines, rows.row, ...Object.values(rows.periods)] }];

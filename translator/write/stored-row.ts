@@ -36,7 +36,7 @@ export class StoredRow {
     this.scan = plan;
     this.stored = [...columns, ...system];
     const { stored, shownAs = () => [] } = declaredTime(storage, declared, columns);
-    this.period = stored;
+    this.period = target.periodOf?.((name) => this.column(name)) ?? stored;
     this.showing = shownAs;
     const periodColumns = periodColumnsOf(target);
     const own = relation.columns.map(({ name }) => ({

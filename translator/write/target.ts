@@ -1,6 +1,8 @@
 import type { Attribute, DeclaredValidTime, Relation, SequencedKey } from '../../catalog/catalog.ts';
 import type { Plan } from '../algebra/plan.ts';
 import type { Column, Scalar } from '../algebra/scalar.ts';
+import { managedTarget } from '../managed/target.ts';
+import type { StoredPeriod } from '../time/stored-period.ts';
 
 /** Where a write over valid time goes. */
 export interface WriteTarget {
@@ -12,6 +14,8 @@ export interface WriteTarget {
   readonly declared: DeclaredValidTime;
   /** What ON CONFLICT can name. */
   readonly keys: readonly SequencedKey[];
+  /** A version's period, if that is not simply what `declared` names. */
+  periodOf?(column: (name: string) => Column): StoredPeriod;
   /** A condition that takes locks of the target's own. It is tested once, before any version is locked or written. */
   claim?(touched: Touched): Scalar;
   /** Statements without parameters, to run around the write and in the same transaction. */
@@ -27,6 +31,7 @@ export interface Touched {
 
 /** Undefined if the relation has no valid time. */
 export function writeTargetOf(relation: Relation): WriteTarget | undefined {
+  if (relation.managed) return managedTarget(relation, relation.managed);
   const declared = relation.validTime;
   return declared && { relation, storage: relation, declared, keys: relation.sequencedKeys ?? [] };
 }

@@ -1,3 +1,4 @@
+import type { Clock } from '../../clock.ts';
 import { type ConnectionFacts, Interpreter } from '../../interpreter.ts';
 import type { TranslationCache } from '../../translation-cache.ts';
 import type { Counters } from '../counters.ts';
@@ -5,11 +6,13 @@ import { checkHeader } from '../wire/client-messages.ts';
 import { Inbox } from '../wire/inbox.ts';
 import { Outbox } from '../wire/outbox.ts';
 import { fatalResponse } from '../wire/server-messages.ts';
+import { startupOptions } from '../wire/startup.ts';
 import { Client, type ConnectionFault, protocolViolation } from '../wire/types.ts';
 import { Backend } from './backend.ts';
-import { Conversation, type Task } from './conversation.ts';
+import { Conversation, type Task, type Verdict } from './conversation.ts';
+import { DueChanges } from './due-changes.ts';
 import { effectsOf } from './effect.ts';
-import { ExtendedQuery, type Verdict } from './extended-query.ts';
+import { ExtendedQuery } from './extended-query.ts';
 import { Frontend } from './frontend.ts';
 import { Login } from './login.ts';
 import type { Listener } from './replies.ts';
@@ -23,6 +26,8 @@ export interface RelayOptions {
   /** Whether the client saw the very certificate that the server showed the proxy. */
   readonly sameCertificate: boolean;
   readonly cache: TranslationCache;
+  /** Without one, the session applies no scheduled changes. */
+  readonly clock?: Clock | undefined;
   readonly counters: Counters;
   readonly planLong?: ConnectionFacts['planLong'];
 }
@@ -52,12 +57,13 @@ export class Relay {
   readonly #conversation: Conversation;
   readonly #statements = new Statements();
   readonly #extended: ExtendedQuery;
+  readonly #dueChanges: DueChanges | undefined;
   #login: Login | undefined;
   #busy = false;
   #starved = true;
   #closed = false;
 
-  constructor({ parameters, sameCertificate, cache, counters, planLong }: RelayOptions, output: RelayOutput) {
+  constructor({ parameters, sameCertificate, cache, clock, counters, planLong }: RelayOptions, output: RelayOutput) {
     this.#output = output;
     this.#toClient = new Outbox((pieces) => output.toClient(pieces));
     this.#backend = new Backend(
@@ -70,10 +76,13 @@ export class Relay {
       options: startupOptions(parameters),
       standardStrings: () => replies.settings.get('standard_conforming_strings') !== 'off',
       planLong,
+      onSchedule: () => this.#dueChanges?.watch(),
     });
     this.#frontend = new Frontend(this.#toClient, replies);
     this.#conversation = new Conversation(this.#frontend, this.#backend, interpreter, counters);
     this.#extended = new ExtendedQuery(this.#conversation, this.#statements);
+    this.#dueChanges =
+      clock && new DueChanges(this.#conversation, clock, { isAtRest: () => !this.#busy && this.#backend.atRest });
     this.#login = new Login(this.#frontend, this.#backend, sameCertificate);
   }
 
@@ -132,7 +141,8 @@ export class Relay {
       if (this.#login) {
         this.#starved = this.#login.starved;
       } else {
-        this.#backend.replies.read(this.#fromServer);
+        // A Sync that was waiting when a COPY started is dropped, however soon the COPY fails.
+        while (this.#backend.replies.read(this.#fromServer)) this.#readClient();
         this.#starved = this.#readClient();
       }
       this.#flush();
@@ -173,6 +183,8 @@ export class Relay {
     const backend = this.#backend;
     if (inbox.type === Client.terminate) return this.#terminate();
     if (backend.replies.skipping && inbox.type !== Client.sync) return this.#drop();
+    const first = this.#dueChanges?.first();
+    if (first) return first;
     switch (inbox.type) {
       case Client.query:
         return this.#query();
@@ -256,12 +268,4 @@ export class Relay {
 
 function nowhere(): Outbox {
   return new Outbox(() => {});
-}
-
-/** A setting can come inside `options` or as a parameter of its own, which wins. */
-function startupOptions(parameters: ReadonlyMap<string, string>): string {
-  const settings = [...parameters]
-    .filter(([name]) => name.toLowerCase().startsWith('atsql.'))
-    .map(([name, value]) => `-c ${`${name}=${value}`.replace(/[\s\\]/g, '\\$&')}`);
-  return [parameters.get('options') ?? '', ...settings].join(' ');
 }

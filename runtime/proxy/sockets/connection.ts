@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { finished } from 'node:stream/promises';
 import type { Logger } from 'pino';
+import type { Clock } from '../../clock.ts';
 import type { RelayOptions } from '../protocol/relay.ts';
 import { fatalResponse } from '../wire/server-messages.ts';
 import { ConnectionFault } from '../wire/types.ts';
@@ -21,6 +22,7 @@ export interface Host extends Pick<RelayOptions, 'counters' | 'planLong'> {
   readonly sessions: Map<string, Link>;
   readonly draining: boolean;
   cacheFor(user: string, database: string): RelayOptions['cache'];
+  clockOf(database: string): Clock;
 }
 
 /** One client's connection, from accept to close. Whatever goes wrong here ends this connection and no other. */
@@ -46,7 +48,8 @@ export class Connection {
       this.end(new ConnectionFault('08006', `the login did not finish within ${host.loginTimeoutMs / 1000} seconds`));
     }, host.loginTimeoutMs);
     socket.on('error', (error) => this.#log.debug({ reason: error.message }, 'client lost'));
-    socket.on('close', () => this.end());
+    // A cancel request is delivered even if its sender does not stay.
+    socket.on('close', () => this.#purpose === 'cancel' || this.end());
     this.#open().catch((error) => this.end(error));
   }
 
@@ -81,6 +84,8 @@ export class Connection {
     const user = parameters.get('user') ?? '';
     const database = parameters.get('database') ?? user;
     const cache = this.#host.cacheFor(user, database);
+    // A replication connection takes none of our SQL.
+    const clock = parameters.has('replication') ? undefined : this.#host.clockOf(database);
     this.#purpose = 'login';
     this.#log = this.#log.child({ user, database });
     const server = await connectUpstream(upstream, this.#ended.signal);
@@ -89,7 +94,7 @@ export class Connection {
     this.#link = new Link(
       this.#greeting.socket,
       server,
-      { parameters, sameCertificate, cache, counters, planLong },
+      { parameters, sameCertificate, cache, clock, counters, planLong },
       { loggedIn: (cancelKey) => this.#loggedIn(cancelKey), ended: (error) => this.end(error) },
     );
   }

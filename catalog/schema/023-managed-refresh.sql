@@ -1,0 +1,330 @@
+-- How a write to the versions reaches the user's table.
+--
+-- Anyone with the right may write the versions as any other table. A row trigger locks and marks each key, and at the
+-- end of the statement the marked keys are *refreshed*: their rows are made to be the versions that hold now. The
+-- clock marks the keys that are due, and refreshes them likewise. The table's own triggers, constraints and foreign
+-- keys take a refresh for an ordinary write.
+
+CREATE FUNCTION atsql.refuse_value(store text, code text, column_name text, rule_name text) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+  address text[] := atsql.address_of(atsql.table_of(store));
+BEGIN
+  RAISE USING ERRCODE = code, SCHEMA = address[1], TABLE = address[2], COLUMN = column_name, CONSTRAINT = rule_name, MESSAGE = CASE code
+    WHEN '23502' THEN format('null value in column "%s" of relation "%s" violates not-null constraint', column_name, address[2])
+    WHEN '23514' THEN format('new row for relation "%s" violates check constraint "%s"', address[2], rule_name)
+    ELSE format('the valid time of a row of "%s" must not be null or empty', address[2])
+  END;
+END $$;
+
+-- PL/pgSQL that holds NEW to the table's NOT NULL and CHECK constraints. Real ones on the versions would make a plain
+-- write fail where the past is older than the constraint.
+CREATE FUNCTION atsql.row_checks_sql(layout atsql.managed_layout) RETURNS text
+LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET standard_conforming_strings = on
+SET DateStyle = ISO SET IntervalStyle = postgres SET TimeZone = UTC SET extra_float_digits = 1
+RETURN concat(
+  (
+    SELECT string_agg(format(
+      E'\n    IF num_nulls(NEW.%1$I) = 1 THEN PERFORM atsql.refuse_value(%2$L, ''23502'', %1$L, ''''); END IF;', r.name, (layout).store
+    ), '')
+    FROM atsql.column_rules(atsql.table_of((layout).store)) r WHERE r.is_required
+  ), (
+    SELECT string_agg(format(
+      E'\n    PERFORM atsql.refuse_value(%L, ''23514'', '''', %L) FROM (SELECT NEW.*, TG_RELID AS tableoid) %I WHERE NOT (%s);',
+      (layout).store, k.conname, (layout).address[2], pg_get_expr(k.conbin, k.conrelid)
+    ), '' ORDER BY k.conname)
+    FROM pg_constraint k WHERE k.conrelid = atsql.table_of((layout).store) AND k.contype = 'c'
+      AND to_jsonb(k) -> 'conenforced' IS DISTINCT FROM 'false'
+  )
+);
+
+CREATE FUNCTION atsql.define_marking(layout atsql.managed_layout) RETURNS void LANGUAGE plpgsql AS $define$
+DECLARE
+  is_keyless boolean := layout.key = '{}';
+BEGIN
+  PERFORM atsql.define(layout, 'mark() RETURNS trigger SECURITY DEFINER {{upkeep}} SET extra_float_digits = 1', $body$
+DECLARE
+  atsql_start {{bound}};
+BEGIN
+  IF TG_OP <> 'INSERT' THEN
+    INSERT INTO {{store}}.atsql_keys AS k ({{key}}, written, showed)
+    VALUES ({{key OLD}}, 'infinity', CASE WHEN OLD.atsql_end = 'infinity' THEN {{image OLD}}::text END)
+    ON CONFLICT ({{key}}) DO UPDATE
+    SET written = coalesce(k.written, 'infinity'), showed = coalesce(k.showed, CASE WHEN OLD.atsql_end = k.due THEN {{image OLD}}::text END)
+    WHERE k.written IS NULL OR k.showed IS NULL AND OLD.atsql_end = k.due;
+    IF TG_OP = 'DELETE' THEN RETURN OLD; END IF;
+  END IF;
+
+  atsql_start := coalesce({{start}}, '-infinity');
+  NEW.atsql_end := coalesce({{end}}, 'infinity');
+  IF (atsql_start < NEW.atsql_end AND NOT isempty(NEW.validtime)) IS NOT TRUE THEN
+    PERFORM atsql.refuse_value('{{store}}', '22000', 'validtime', '');
+  END IF;
+  NEW.validtime := {{range}}(nullif(atsql_start, '-infinity'), nullif(NEW.atsql_end, 'infinity'));
+  NEW.atsql_moves := NEW.atsql_moves IS TRUE AND NEW.atsql_end = 'infinity';{{numbering}}{{generation}}
+  IF TG_OP = 'INSERT' OR {{image NEW}} *<> {{image OLD}} THEN{{checks}}
+  END IF;
+
+  INSERT INTO {{store}}.atsql_keys AS k ({{key}}, written, showed)
+  VALUES ({{key NEW}}, atsql_start, CASE WHEN NEW.atsql_end = 'infinity' THEN '' END)
+  ON CONFLICT ({{key}}) DO UPDATE
+  SET written = least(k.written, atsql_start), showed = coalesce(k.showed, CASE WHEN NEW.atsql_end = k.due THEN '' END)
+  WHERE k.written IS NULL OR k.written > atsql_start OR k.showed IS NULL AND NEW.atsql_end = k.due;
+
+  -- The index would refuse it too, but in our terms and not the user's.
+  IF (NEW.atsql_end = OLD.atsql_end AND {{same NEW OLD}}) IS NOT TRUE THEN
+    PERFORM atsql.refuse_overlap('{{store}}', NULL, {{key_names}}, concat_ws(', ', {{key NEW}}), (v.validtime * NEW.validtime)::text)
+    FROM {{versions}} v WHERE {{same v NEW}} AND v.atsql_end = NEW.atsql_end;
+  END IF;
+  RETURN NEW;
+END $body$,
+    'start', 'lower(NEW.validtime)' || CASE layout.bound
+      WHEN 'date' THEN '' ELSE $$ + CASE WHEN lower_inc(NEW.validtime) THEN interval '0' ELSE '1 microsecond' END$$ END,
+    'end', 'upper(NEW.validtime)' || CASE layout.bound
+      WHEN 'date' THEN '' ELSE $$ + CASE WHEN upper_inc(NEW.validtime) THEN interval '1 microsecond' ELSE '0' END$$ END,
+    -- A version that grows might meet another of its number, so it becomes a row of its own.
+    'numbering', CASE WHEN is_keyless THEN format($sql$
+  IF NEW.atsql_row IS NULL OR NOT OLD.validtime @> NEW.validtime THEN NEW.atsql_row := nextval('%s.atsql_rows'); END IF;$sql$, layout.store) END,
+    'generation', CASE WHEN layout.generated <> '{}' THEN atsql.expand(layout, $sql$
+  SELECT {{computed}} INTO {{columns NEW}} FROM (SELECT NEW.*) {{name}};$sql$) END,
+    'checks', atsql.row_checks_sql(layout),
+    'key_names', quote_literal(atsql.each_column(atsql.key_columns(layout), '%I'))
+  );
+
+  PERFORM atsql.define(layout, 'settle() RETURNS trigger SECURITY DEFINER {{upkeep}}', $body$
+DECLARE
+  atsql_held {{store}}.atsql_keys[] := ARRAY(SELECT k FROM {{store}}.atsql_keys k WHERE k.written IS NOT NULL);
+BEGIN
+  IF atsql_held = '{}' THEN RETURN NULL; END IF;
+  PERFORM {{store}}.check_keys(atsql_held, false);
+  PERFORM {{store}}.refresh(atsql_held);
+  RETURN NULL;
+END $body$);
+
+  -- Plain writers lock a row and then its key. A writer of versions who does not want to deadlock with them asks for
+  -- the same, in the same order, before it locks a version.
+  PERFORM atsql.define(layout, 'claim(atsql_places tid[]) RETURNS boolean SECURITY DEFINER {{upkeep}}', $body$
+BEGIN
+  IF NOT (has_any_column_privilege(atsql.acting_user(), atsql.table_of('{{store}}'), 'UPDATE')
+    OR has_table_privilege(atsql.acting_user(), atsql.table_of('{{store}}'), 'DELETE')) THEN RETURN true; END IF;
+  PERFORM FROM {{table}} r WHERE {{is_claimed}} FOR NO KEY UPDATE OF r;
+  INSERT INTO {{store}}.atsql_keys AS k ({{key}})
+  SELECT DISTINCT {{key v}} FROM {{versions}} v WHERE v.ctid = ANY (atsql_places) ORDER BY {{key v}}
+  ON CONFLICT ({{key}}) DO UPDATE SET due = k.due WHERE false;
+  RETURN true;
+END $body$,
+    'is_claimed', atsql.expand(layout, CASE WHEN is_keyless
+      THEN '{{image r}}::text = ANY (ARRAY(SELECT {{image v}}::text FROM {{versions}} v WHERE v.ctid = ANY (atsql_places)))'
+      ELSE 'EXISTS (SELECT FROM {{versions}} v WHERE v.ctid = ANY (atsql_places) AND {{same r v}}) ORDER BY {{key r}}'
+    END)
+  );
+END $define$;
+
+-- What a refresh is to do for one key: `i`, `u` or `d`. The row is at `place` in the partition `part`.
+CREATE TYPE atsql.refresh_step AS (operation "char", part oid, place tid, version tid, may_cascade boolean);
+
+-- Fails if deleting these rows would change others.
+CREATE FUNCTION atsql.refuse_cascades(relation regclass, steps atsql.refresh_step[]) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET row_security = off AS $$
+DECLARE
+  doomed text := format('unnest($1) s JOIN %s r ON r.ctid = s.place AND r.tableoid = s.part', relation);
+  reference record;
+  has_children boolean;
+BEGIN
+  EXECUTE format('SELECT FROM %s FOR UPDATE OF r', doomed) USING steps;
+  FOR reference IN
+    SELECT k.conname AS name, k.conrelid::regclass AS child, (
+      SELECT string_agg(format('r.%I OPERATOR(%s.%s) c.%I', p.attname, o.oprnamespace::regnamespace, o.oprname, c.attname), ' AND ')
+      FROM unnest(k.confkey, k.conkey, k.conpfeqop) pair (parent, child, equals)
+      JOIN pg_attribute p ON p.attrelid = k.confrelid AND p.attnum = pair.parent
+      JOIN pg_attribute c ON c.attrelid = k.conrelid AND c.attnum = pair.child
+      JOIN pg_operator o ON o.oid = pair.equals
+    ) AS matches
+    FROM pg_constraint k WHERE k.confrelid = relation AND k.confdeltype IN ('c', 'n', 'd') AND k.conparentid = 0
+  LOOP
+    EXECUTE format('SELECT EXISTS (SELECT FROM %s JOIN %s c ON %s)', doomed, reference.child, reference.matches) INTO has_children USING steps;
+    CONTINUE WHEN NOT has_children;
+    RAISE foreign_key_violation USING
+      MESSAGE = format(
+        'update or delete on table "%s" violates foreign key constraint "%s" on table "%s"',
+        atsql.name_of(relation), reference.name, atsql.name_of(reference.child)
+      ),
+      DETAIL = 'The row is still referenced, and neither a scheduled end nor a change of key sets off ON DELETE actions.',
+      CONSTRAINT = reference.name;
+  END LOOP;
+END $$;
+
+CREATE FUNCTION atsql.refuse_stray(store text) RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+  relation regclass := atsql.table_of(store);
+BEGIN
+  RAISE object_not_in_prerequisite_state USING
+    MESSAGE = format('a row of table "%s" was changed without its valid time', atsql.name_of(relation)),
+    DETAIL = 'Replica mode, a disabled trigger or a change of partitions can do this.',
+    HINT = format('To take the table''s rows as valid from now on, run SELECT atsql.resync(%L).', relation);
+END $$;
+
+CREATE FUNCTION atsql.refuse_suppression(store text) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+  RAISE triggered_data_change_violation USING
+    MESSAGE = format('a trigger or rule on table "%s" suppressed a change to the rows that are valid now', atsql.name_of(atsql.table_of(store))),
+    DETAIL = 'The table would no longer agree with its versions.';
+END $$;
+
+CREATE FUNCTION atsql.refuse_misfit(store text) RETURNS void LANGUAGE plpgsql STABLE AS $$
+DECLARE
+  relation regclass := atsql.table_of(store);
+BEGIN
+  RAISE object_not_in_prerequisite_state USING
+    MESSAGE = format('the versions of table "%s" have not yet followed a change to the table', atsql.name_of(relation)),
+    HINT = format('Run SELECT atsql.follow(%L) on the primary, in a READ COMMITTED transaction that may write.', relation);
+END $$;
+
+-- One statement for all the steps, so that a foreign key from the table to itself sees only the result.
+-- Each part waits for the one before, which may free a unique value. A part with no steps is left out, as it would
+-- fire statement triggers.
+CREATE FUNCTION atsql.refreshing_sql(deletion text, change text, insertion text, steps atsql.refresh_step[]) RETURNS text
+LANGUAGE plpgsql IMMUTABLE AS $$
+DECLARE
+  operations "char"[] := ARRAY(SELECT DISTINCT s.operation FROM unnest(steps) s);
+  nothing text := 'SELECT 1 WHERE false';
+BEGIN
+  RETURN format(
+    'WITH removed AS (%s), changed AS (%s), added AS (%s) SELECT count(*) FROM (TABLE removed UNION ALL TABLE changed UNION ALL TABLE added) done',
+    CASE WHEN 'd' = ANY (operations) THEN deletion || ' RETURNING 1' ELSE nothing END,
+    CASE WHEN 'u' = ANY (operations) THEN change || ' AND (SELECT count(*) FROM removed) >= 0 RETURNING 1' ELSE nothing END,
+    CASE WHEN 'i' = ANY (operations) THEN insertion || ' AND (SELECT count(*) FROM (TABLE removed UNION ALL TABLE changed) done) >= 0 RETURNING 1' ELSE nothing END
+  );
+END $$;
+
+CREATE FUNCTION atsql.define_refresh(layout atsql.managed_layout) RETURNS void LANGUAGE plpgsql AS $define$
+DECLARE
+  relation regclass := atsql.table_of(layout.store);
+  is_keyless boolean := layout.key = '{}';
+  inserted atsql.history_column[] := ARRAY(SELECT c FROM unnest(layout.columns) c WHERE NOT layout.generated ? c.name);
+  assigned atsql.history_column[] := ARRAY(
+    SELECT c FROM unnest(inserted) c WHERE c.name NOT IN (SELECT r.name FROM atsql.column_rules(relation) r WHERE r.identity = 'a')
+  );
+  -- A column is left out if it can be, so that triggers on UPDATE OF the key do not fire.
+  unkeyed atsql.history_column[] := ARRAY(SELECT c FROM unnest(assigned) c WHERE c.slot <> ALL (layout.key));
+  at_place text := 'r.ctid = s.place AND r.tableoid = s.part';
+  deletion text := atsql.expand(layout, $sql$DELETE FROM {{table}} r USING unnest($1) s WHERE s.operation = 'd' AND $sql$ || at_place);
+  change text := atsql.expand(
+    layout, $sql$UPDATE {{table}} r SET {{assignments}} FROM unnest($1) s, {{versions}} v WHERE s.operation = 'u' AND v.ctid = s.version AND $sql$ || at_place,
+    'assignments', atsql.each_column(coalesce(nullif(unkeyed, '{}'), assigned), '%1$I = v.%1$I')
+  );
+  insertion text := atsql.expand(
+    layout, $sql$INSERT INTO {{table}} AS r ({{targets}}) OVERRIDING SYSTEM VALUE SELECT {{values}} FROM unnest($1) s, {{versions}} v
+      WHERE s.operation = 'i' AND v.ctid = s.version$sql$,
+    'targets', atsql.each_column(inserted, '%I'), 'values', atsql.each_column(inserted, 'v.%I')
+  );
+BEGIN
+  PERFORM atsql.define(layout,
+    'survey(atsql_held {{store}}.atsql_keys[], atsql_now {{bound}}) RETURNS atsql.refresh_step[] {{upkeep}} SET extra_float_digits = 1', $body$
+DECLARE
+  atsql_is_rekeying boolean := current_setting(atsql.rekeying_setting({{versions_name}}), true) = atsql.this_statement();
+BEGIN
+  RETURN ARRAY(
+    WITH keys AS MATERIALIZED (
+      SELECT {{key}}, due, version, wanted, showed, row_number() OVER (PARTITION BY showed) AS copy FROM (
+        SELECT k.*, present.version, coalesce(present.image, '') AS wanted
+        FROM (
+          SELECT {{key}}, due, coalesce(k.showed, (SELECT {{image v}}::text FROM {{versions}} v WHERE {{of v k}} AND v.atsql_end = k.due), '') AS showed
+          FROM unnest(atsql_held) k OFFSET 0
+        ) k LEFT JOIN LATERAL (
+          SELECT v.ctid AS version, {{image v}}::text AS image, v.validtime
+          FROM {{versions}} v WHERE {{of v k}} AND v.atsql_end > atsql_now ORDER BY v.atsql_end LIMIT 1
+        ) present ON present.validtime @> atsql_now
+      ) k WHERE wanted <> showed
+    )
+    SELECT ROW(
+      CASE WHEN k.wanted = '' THEN 'd' WHEN k.showed = '' THEN 'i' ELSE 'u' END, r.part, r.place, k.version,
+      k.due > atsql_now AND atsql_is_rekeying IS NOT TRUE
+    )::atsql.refresh_step
+    FROM keys k {{rows}}
+    WHERE CASE WHEN k.showed IS NULL THEN false WHEN coalesce(r.image, '') = k.showed THEN true ELSE atsql.refuse_stray('{{store}}') END
+  );
+END $body$,
+    'rows', atsql.expand(layout, CASE WHEN is_keyless THEN $sql$FULL JOIN (
+      SELECT *, row_number() OVER (PARTITION BY image) AS copy FROM (
+        SELECT r.tableoid AS part, r.ctid AS place, {{image r}}::text AS image FROM {{table}} r WHERE EXISTS (SELECT FROM keys WHERE showed <> '')
+      ) r
+    ) r ON r.image = k.showed AND r.copy = k.copy$sql$
+    ELSE 'LEFT JOIN LATERAL (SELECT r.tableoid AS part, r.ctid AS place, {{image r}}::text AS image FROM {{table}} r WHERE {{of r k}}) r ON true' END)
+  );
+
+  -- What the table's own triggers altered goes to the current version only.
+  IF is_keyless THEN
+    PERFORM atsql.define(layout, 'absorb(atsql_version tid, atsql_shown record) RETURNS void {{upkeep}}', $body$
+BEGIN
+  UPDATE {{versions}} v SET ({{columns}}) = ROW({{columns atsql_shown}}) WHERE v.ctid = atsql_version AND {{image v}} *<> {{image atsql_shown}};
+END $body$);
+  END IF;
+
+  PERFORM atsql.define(layout, 'conclude(atsql_held {{store}}.atsql_keys[], atsql_now {{bound}}, atsql_has_triggers boolean) RETURNS void {{upkeep}}',
+    CASE WHEN is_keyless THEN $body$
+BEGIN
+  PERFORM {{store}}.reschedule(atsql_held, atsql_now);
+  IF atsql_has_triggers THEN PERFORM {{store}}.resync(); END IF;
+END $body$ ELSE $body$
+BEGIN
+  atsql_held := {{store}}.reschedule(atsql_held, atsql_now);
+  IF NOT atsql_has_triggers THEN RETURN; END IF;
+  PERFORM atsql.refuse_suppression('{{store}}') FROM unnest(atsql_held) k
+  WHERE EXISTS (SELECT FROM {{table}} r WHERE {{of r k}}) <> EXISTS (SELECT FROM {{versions}} v WHERE {{of v k}} AND v.atsql_end = k.due);
+  UPDATE {{versions}} v SET ({{columns}}) = ROW({{columns r}}) FROM unnest(atsql_held) k, {{table}} r
+  WHERE {{of v k}} AND v.atsql_end = k.due AND {{of r k}} AND {{image v}} *<> {{image r}};
+END $body$ END);
+
+  -- Its statements are planned afresh and under the user's own settings, because the user's triggers run within them.
+  PERFORM atsql.define(layout, 'refresh(atsql_held {{store}}.atsql_keys[]) RETURNS void {{user_path}}
+    SET enable_seqscan = on SET enable_bitmapscan = on SET enable_hashjoin = on SET enable_mergejoin = on SET plan_cache_mode = auto', $body$
+DECLARE
+  atsql_table regclass := atsql.table_of('{{store}}');
+  atsql_now {{bound}} := {{now}};
+  atsql_steps atsql.refresh_step[];
+  atsql_step atsql.refresh_step;
+  atsql_shown record;
+  atsql_count bigint;
+  atsql_has_triggers boolean;
+BEGIN
+  IF {{store}}.state() = 'misfit' THEN PERFORM atsql.refuse_misfit('{{store}}'); END IF;{{conversion_guard}}
+  PERFORM atsql.require_all_rows('{{store}}', 'a change over valid time to');
+  atsql_steps := {{store}}.survey(atsql_held, atsql_now);
+  IF atsql_steps <> '{}' THEN
+    atsql_has_triggers := atsql.has_user_triggers(atsql_table);
+    IF EXISTS (SELECT FROM unnest(atsql_steps) s WHERE s.operation = 'd' AND NOT s.may_cascade) THEN
+      PERFORM atsql.refuse_cascades(atsql_table, ARRAY(SELECT s FROM unnest(atsql_steps) s WHERE s.operation = 'd' AND NOT s.may_cascade));
+    END IF;$body$ || CASE WHEN is_keyless THEN $body$
+    -- Only the row that a statement returns can tell which version a trigger altered.
+    IF atsql_has_triggers THEN
+      FOR atsql_step IN SELECT * FROM unnest(atsql_steps) s ORDER BY s.operation <> 'd', s.operation <> 'u' LOOP
+        EXECUTE CASE atsql_step.operation WHEN 'd' THEN {{deletion}} WHEN 'u' THEN {{change}} ELSE {{insertion}} END || ' RETURNING r.*'
+        INTO atsql_shown USING ARRAY[atsql_step];
+        GET DIAGNOSTICS atsql_count = ROW_COUNT;
+        IF atsql_count = 0 THEN PERFORM atsql.refuse_suppression('{{store}}'); END IF;
+        PERFORM {{store}}.absorb(atsql_step.version, atsql_shown);
+      END LOOP;
+      atsql_steps := '{}';
+    END IF;$body$ ELSE '' END || $body$
+    EXECUTE atsql.refreshing_sql({{deletion}}, {{change}}, {{insertion}}, atsql_steps) INTO atsql_count USING atsql_steps;
+    IF atsql_count < cardinality(atsql_steps) THEN
+      IF atsql_has_triggers THEN PERFORM atsql.refuse_suppression('{{store}}'); END IF;
+      RAISE serialization_failure USING MESSAGE = 'could not serialize access due to concurrent update';
+    END IF;
+  END IF;
+  PERFORM {{store}}.conclude(atsql_held, atsql_now, atsql_has_triggers IS TRUE);
+END $body$,
+    'deletion', quote_literal(deletion), 'change', quote_literal(change), 'insertion', quote_literal(insertion),
+    'conversion_guard', CASE WHEN layout.unconverted <> '{}' THEN format(E'\n  PERFORM atsql.require_converted(%L);', layout.store) END
+  );
+END $define$;
+
+-- Whether anything but the statement itself may write the table: a user's trigger, or a foreign key to itself.
+CREATE FUNCTION atsql.has_user_triggers(relation regclass) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+BEGIN
+  RETURN EXISTS (
+    SELECT FROM pg_trigger t
+    WHERE t.tgrelid = ANY (ARRAY(SELECT atsql.descendants_of(relation)::oid) || relation::oid)
+      AND CASE WHEN t.tgisinternal THEN t.tgconstrrelid = relation ELSE NOT starts_with(t.tgname, 'atsql_') END
+  );
+END $$;

@@ -1,0 +1,122 @@
+import type { Relation } from '../../catalog/catalog.ts';
+import { type ManagedValidTime, OWN_COLUMNS } from '../../catalog/managed.ts';
+import type { Table } from '../../grammar/index.ts';
+import { binding, extend, filter, scalarSubquery, select, unionAll } from '../algebra/build.ts';
+import { and, type Column, equals, FALSE, NULL, type Scalar, sql } from '../algebra/scalar.ts';
+import { typed } from '../algebra/types.ts';
+import { ManagedTime, NOW } from '../managed/period.ts';
+import { instantOn } from '../time/asked.ts';
+import { DOMAINS } from '../time/domain.ts';
+import { readHistory } from './history.ts';
+import { type Mode, readInMode } from './modes.ts';
+import type { Named } from './namespace.ts';
+import { meet } from './period.ts';
+import { type Scope, spanOf } from './scope.ts';
+import { type RelationRows, rowType, scanTable } from './table.ts';
+
+/** Whether the modes ask about anything but the present, which the table itself holds. */
+export function readsVersions(
+  { versions }: ManagedValidTime,
+  { modes: { validtime, transactiontime } }: Scope,
+): boolean {
+  if (validtime.kind !== 'current' || isSetting(transactiontime)) return true;
+  return transactiontime.kind !== 'current' && versions.transactionTime !== undefined;
+}
+
+/** A managed table's versions as the scope's modes see them, under the table's own columns. */
+export function readManaged(relation: Relation, managed: ManagedValidTime, node: Table, scope: Scope): RelationRows {
+  const time = new ManagedTime(managed, spanOf(node, scope));
+  const { versions } = time;
+  const history = versions.transactionTime;
+  const scanned = scanTable(versions, { ...node, only: false }, scope);
+  const read = history ? readHistory(versions, history, scanned, node, scope) : scanned;
+  const stored = scope.statement.definesView ? tiedToTable(read, relation, node, scope) : read;
+
+  const own = relation.columns.map(({ name }) => namedIn(stored, name));
+  const type = rowType(relation);
+  const row = binding(relation.name, typed(sql`ROW(${own.map((one) => one.column)})::${type.sql}`, type));
+  const period = time.period((name) => namedIn(stored, name).column, reachOf(time, stored, scope));
+  const rows = readInMode(
+    { plan: extend(stored.plan, [row]), columns: own, periods: stored.periods },
+    'validtime',
+    { stored: period },
+    validModeOf(time, node, scope),
+    scope,
+  );
+  const transactionTime = stored.columns.slice(versions.columns.length);
+  return {
+    ...rows,
+    columns: [...rows.columns, ...transactionTime],
+    row: row.column,
+    alias: stored.alias,
+    system: [],
+  };
+}
+
+/** Lets `VALIDTIME(alias)` look up the version of a row of the table itself. Unless it is asked for, it costs nothing. */
+export function withPresentPeriod(
+  rows: RelationRows,
+  managed: ManagedValidTime,
+  node: Table,
+  scope: Scope,
+): RelationRows {
+  const { description } = managed;
+  if (!description || description.refusal || description.identity.length === 0) return rows;
+  const time = new ManagedTime(managed);
+  const version = scanTable(time.versions, { span: node.span, only: false, alias: { name: 'version' } }, scope);
+  const stored = (name: string): Column => namedIn(version, name).column;
+  const period = time.period(stored, time.reachAt(NOW));
+  const sameKey = description.identity.map((name) => equals(stored(name), namedIn(rows, name).column));
+  const lookup = scalarSubquery(filter(version.plan, and(...sameKey), period.contains(time.at(NOW))), period.range);
+  const whole = binding(
+    'validtime',
+    lookup,
+    version.columns.find(({ name }) => name === OWN_COLUMNS.period)?.column.type,
+  );
+  return { ...rows, plan: extend(rows.plan, [whole]), periods: { ...rows.periods, validtime: whole.column } };
+}
+
+/**
+ * Adds `UNION ALL SELECT … FROM the_table WHERE false`, so that a view depends on the table's columns as a plain one
+ * would. PostgreSQL then refuses the DDL that the versions could not follow because of the view.
+ */
+function tiedToTable(rows: RelationRows, relation: Relation, node: Table, scope: Scope): RelationRows {
+  const table = scanTable(relation, { span: node.span, only: false }, scope);
+  const carried = [...new Set([...rows.columns.map((one) => one.column), ...Object.values(rows.periods)])];
+  const nothing = carried.map((one) => table.columns.find(({ name }) => name === one.name)?.column ?? NULL);
+  const plan = unionAll(carried, { plan: rows.plan, columns: carried }, select(filter(table.plan, FALSE), nothing));
+  return { ...rows, plan };
+}
+
+function isSetting(mode: Mode): boolean {
+  return mode.kind === 'as of' && mode.written === 'as a setting';
+}
+
+/** Where no valid time is asked for, plain SQL's is meant: the present, or the instant of `atsql.as_of`. */
+function validModeOf(time: ManagedTime, node: Table, scope: Scope): Mode {
+  const { validtime, transactiontime } = scope.modes;
+  if (validtime.kind === 'as of' && validtime.written) return { ...validtime, instant: time.at(validtime.instant) };
+  if (validtime.kind !== 'current') return validtime;
+  const moment = transactiontime.kind === 'as of' && isSetting(transactiontime) ? transactiontime.instant : NOW;
+  return { kind: 'as of', instant: time.at(moment), met: new Set(), at: spanOf(node, scope) };
+}
+
+/** A moving end reaches through the transaction time that is read, and never past the present. */
+function reachOf(time: ManagedTime, stored: RelationRows, scope: Scope): Scalar {
+  const mode = scope.modes.transactiontime;
+  const recorded = stored.periods.transactiontime;
+  if (mode.kind === 'current' || !recorded) return time.reachAt(NOW);
+  if (mode.kind === 'sequenced') return sql`atsql.refuse_moving_end(${namedIn(stored, OWN_COLUMNS.end).column})`;
+  const stamps = DOMAINS.timestamptz;
+  const last =
+    mode.kind === 'as of'
+      ? instantOn(meet('transactiontime', stamps, scope), mode.instant, mode.at)
+      : sql`upper(${recorded}) - ${stamps.tick}`;
+  return time.reachAt(sql`least(${last}, ${NOW})`);
+}
+
+function namedIn({ columns }: Pick<RelationRows, 'columns'>, name: string): Named {
+  const found = columns.find((one) => one.name === name);
+  if (!found) throw new Error(`the versions have no column ${name}`);
+  return found;
+}
