@@ -12,10 +12,12 @@ export function demoCommand(): Command {
 async function runDemo(): Promise<void> {
   const { startTemporaryServer } = await import('../embedded/temporary-server.ts');
   const { runTour } = await import('../demo/tour.ts');
-  const server = await startTemporaryServer({ fsync: 'off', timezone: 'UTC' });
-  await withCleanup(server.close, () =>
-    withClient({ databaseUrl: `${server.url}?sslmode=disable` }, (client) =>
-      runTour(client, new Output(process.stdout)),
-    ),
+  const starting = startTemporaryServer({ fsync: 'off', timezone: 'UTC' });
+  await withCleanup(
+    async () => (await starting).close(),
+    async () => {
+      const databaseUrl = `${(await starting).url}?sslmode=disable`;
+      await withClient({ databaseUrl }, (client) => runTour(client, new Output(process.stdout)));
+    },
   );
 }
