@@ -84,11 +84,6 @@ export async function enforceCondition(session: Session, store: string, conditio
   WHEN (${violations} IS NOT NULL) EXECUTE FUNCTION ${store}.enforce()`,
   ];
   const path = await queryValue(session, template('search-path'));
-  const owner = await queryValue(
-    session,
-    'SELECT relowner::pg_catalog.regrole FROM pg_catalog.pg_class WHERE oid = $1::pg_catalog.regclass',
-    [qualified(first)],
-  );
   return [
     excludeWriters(roots),
     ...statements('assertion', { store, path: path ?? '', message: quoteLiteral(`${subject} is violated`) }),
@@ -96,8 +91,7 @@ export async function enforceCondition(session: Session, store: string, conditio
       constraintTrigger(store, { ...condition, table, rule, when: `${store}.note_change(${violations})` }),
     ),
     ...tables.flatMap(statementTriggers),
-    ...(view ? [`ALTER VIEW ${view} OWNER TO ${owner}`] : []),
-    ...handOver(store, first),
+    ...handOver(store, first, view),
     ...(await verify(session, store, roots, `${subject} is violated by existing rows`)),
   ];
 }

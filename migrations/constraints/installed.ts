@@ -12,7 +12,9 @@ const relation = z.object({ oid: z.number(), schema: z.string(), name: z.string(
 const storeRow = z.object({
   store: z.string(),
   owned: z.boolean(),
-  trigger: z.object({ name: z.string(), deferrable: z.boolean(), rule: z.string(), hasOwner: z.boolean() }).nullable(),
+  trigger: z
+    .object({ name: z.string(), deferrable: z.boolean(), rule: z.string(), hasOwner: z.boolean(), table: relation })
+    .nullable(),
   disabledOn: z.array(z.string()),
   anchors: z.array(relation.extend({ anchor: z.string(), column: z.string().nullable() })),
   view: relation.nullable(),
@@ -41,6 +43,8 @@ export interface Installed {
   /** An assertion has none. */
   readonly own: Party | undefined;
   readonly parent: Party | undefined;
+  /** The first table with its trigger, whose owner it is checked as. */
+  readonly first: RelationId | undefined;
   /** The view that bears an assertion's name. */
   readonly view: RelationId | undefined;
   /** Whether the current user has the rights of the store's owner. */
@@ -70,6 +74,7 @@ export async function installedOn(session: Session, oids?: readonly number[]): P
       rule: hasLapsed ? undefined : rule,
       deferrable: trigger?.deferrable ?? false,
       hasOwner: trigger?.hasOwner ?? true,
+      first: trigger?.table,
       own: party('own'),
       parent: party('parent'),
       view: view ?? undefined,

@@ -5,7 +5,7 @@ import { type Rule, STORE_PREFIX } from '../../catalog/constraints.ts';
 import { queryValue, type Session } from '../../catalog/session.ts';
 import { quoteLiteral, quoteName, SqlError } from '../../grammar/index.ts';
 import { qualified } from '../targets.ts';
-import { statements, template } from './template.ts';
+import { doBlock, statements, template } from './template.ts';
 
 /** How many offenders an error lists. */
 export const SHOWN = 5;
@@ -35,8 +35,14 @@ export function createStore(store: string, anchors: readonly Anchor[]): string[]
   return [`CREATE SCHEMA ${store}`, ...anchoring, ...statements('store', { store, shown: SHOWN })];
 }
 
-export function handOver(store: string, table: TableName): string[] {
-  return statements('hand-over', { store, table: quoteLiteral(qualified(table)) });
+/** `view` is an assertion's own. */
+export function handOver(store: string, table: TableName, view?: string): string[] {
+  const values = {
+    store,
+    table: quoteLiteral(qualified(table)),
+    view: view === undefined ? 'NULL' : quoteLiteral(view),
+  };
+  return [doBlock(template('hand-over', values))];
 }
 
 /** Keeps writers out until the transaction ends, so that no row escapes both the first check and the triggers. */

@@ -1,6 +1,7 @@
 /** What is done to an installed constraint when its tables change. */
 import type { Session } from '../../catalog/session.ts';
 import { quoteLiteral, SqlError } from '../../grammar/index.ts';
+import { qualified } from '../targets.ts';
 import { describe, dropConstraints, type Installed, type Party } from './installed.ts';
 import { defineKey } from './keys.ts';
 import { defineReference } from './references.ts';
@@ -10,8 +11,9 @@ import { requireRelation, type Target, targetOf, timedTargetOf } from './target.
 
 /** Writes a constraint's functions again, for the names, types and owner that its tables have now. */
 export async function refresh(session: Session, constraint: Installed): Promise<string[]> {
-  const { store, rule, own, parent, deferrable } = constraint;
-  if (!own || !rule) return [];
+  const { store, rule, own, parent, deferrable, view, first } = constraint;
+  if (!rule) return [];
+  if (!own) return view && first ? handOver(store, first, qualified(view)) : [];
   const child = timedTargetOf((await targetFor(session, own)).table);
   const owning = handOver(store, own.rows);
   if (rule.kind === 'key') return [...owning, ...(await defineKey(session, store, child, own.columns, rule))];

@@ -18,8 +18,12 @@ SELECT pg_catalog.json_build_object(
   'trigger', (
     SELECT pg_catalog.json_build_object(
       'name', k.conname, 'deferrable', k.condeferrable, 'rule', pg_catalog.encode(t.tgargs, 'escape'),
-      'hasOwner', store.nspowner = (SELECT relowner FROM pg_catalog.pg_class WHERE oid = t.tgrelid))
-    FROM pg_catalog.pg_trigger t JOIN pg_catalog.pg_constraint k ON k.oid = t.tgconstraint
+      'hasOwner', store.nspowner = c.relowner,
+      'table', pg_catalog.json_build_object('oid', c.oid::pg_catalog.int8, 'schema', n.nspname, 'name', c.relname))
+    FROM pg_catalog.pg_trigger t
+    JOIN pg_catalog.pg_constraint k ON k.oid = t.tgconstraint
+    JOIN pg_catalog.pg_class c ON c.oid = t.tgrelid
+    JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
     WHERE t.tgfoid = ANY (store.routines) AND t.tgnargs > 0 AND t.tgparentid = 0
     ORDER BY t.oid LIMIT 1),
   'disabledOn', ARRAY(
