@@ -10,6 +10,7 @@ import {
 } from '../grammar/index.ts';
 import { text } from './algebra/scalar.ts';
 import { castTo } from './algebra/types.ts';
+import { readOnlyIfPast } from './bind/history.ts';
 import { type Mode, PLAIN } from './bind/modes.ts';
 import { type BoundWrite, bindModification } from './bind/modification.ts';
 import { bindQuery, projectionOf, readQuery } from './bind/query.ts';
@@ -21,8 +22,11 @@ import type { TranslateOptions, Translation } from './translation.ts';
 import { translateCopyFrom } from './write/copy.ts';
 
 /** One temporal statement as one plain one: bind names into a plan, sequence it where a modifier says so, and print. */
-export function translate(statement: Statement, catalog: Catalog, { source, asOf }: TranslateOptions): Translation {
-  const gathered = new Gathered(catalog, source, statement.kind === 'createView' && !statement.materialized);
+export function translate(statement: Statement, catalog: Catalog, options: TranslateOptions): Translation {
+  const { source, asOf, guarded } = options;
+  const definesView = statement.kind === 'createView' && !statement.materialized;
+  const isRunNow = (statement.kind === 'explain' ? statement.statement : statement).kind === 'query';
+  const gathered = new Gathered(catalog, source, definesView, guarded && isRunNow);
   const at = { start: statement.span.start, end: statement.span.start };
   const instant = asOf === undefined ? undefined : castTo('timestamptz', text(asOf));
   const past: Mode | undefined = instant && { kind: 'as of', instant, written: 'as a setting', met: new Set(), at };
@@ -97,7 +101,7 @@ function translateQuery(statement: Query | Modification, scope: Scope): Translat
       : bindModification(statement, scope, true);
   const rows = readQuery(bound, { ...scope, modes: PLAIN });
   const names = rows.columns.map(({ name }) => name);
-  const plan = refineHistories(rows.plan, scope.statement.showsWholePeriods);
+  const plan = readOnlyIfPast(refineHistories(rows.plan, scope.statement.showsWholePeriods), scope);
   const doc = emit(projectionOf({ ...rows, plan }), names, scope.statement.parameters);
   if (bound.standsFor) {
     const { command, withoutResult } = bound.standsFor;

@@ -5,6 +5,8 @@ export interface TranslateOptions {
   readonly source: string;
   /** The session's `atsql.as_of`, when it is set. */
   readonly asOf?: string;
+  /** Whether the SQL will run only while the catalog stays as it is. */
+  readonly guarded?: boolean;
 }
 
 /** One temporal statement as one plain statement. */

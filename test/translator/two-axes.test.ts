@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { createDatabase, textRows } from '../support/index.ts';
 import { check, type Dice } from './random/dice.ts';
 import { QueryWriter } from './random/queries.ts';
-import { createWorld, TICKS, ticksOf } from './random/world.ts';
+import { createWorld, TABLES, TICKS, ticksOf } from './random/world.ts';
 
 const SCHEMAS = ['world', ...TICKS.map((tick) => `at_${tick}`)];
 
@@ -35,7 +35,7 @@ test('a query sequenced on both axes gives, at each pair of instants, what was t
 
   await check(4, async (dice) => {
     const clock = await createWorld(dice, client);
-    for (const table of ['r', 's', 't', 'fixed']) await client.query(`ALTER TABLE ${table} ADD TRANSACTIONTIME`);
+    for (const table of TABLES) await client.query(`ALTER TABLE ${table} ADD TRANSACTIONTIME`);
     const queries = dice.some(8, 8, () => new QueryWriter(dice).query(dice.pick([1, 1, 2]), [], 2));
 
     const states = [];

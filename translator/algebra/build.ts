@@ -1,5 +1,6 @@
 import type { Type } from '../../catalog/catalog.ts';
 import { quoteName } from '../../grammar/index.ts';
+import { fingerprint } from './fingerprint.ts';
 import type {
   AggregateCall,
   Binding,
@@ -20,6 +21,7 @@ import {
   type Scalar,
   type Subquery,
   separated,
+  someScalar,
   sql,
   template,
 } from './scalar.ts';
@@ -112,4 +114,16 @@ export function scalarSubquery(plan: Plan, value: Scalar): Subquery {
 
 export function sorted(input: Plan, keys: readonly SortKey[]): Plan {
   return keys.length > 0 ? { kind: 'sort', input, keys } : input;
+}
+
+/** A formula that repeats its argument. A long one is computed once, or each level of nesting would multiply the SQL. */
+export function withValue(value: Scalar, formula: (value: Scalar) => Scalar): Scalar {
+  const isLong = someScalar(value, ({ kind }) => kind === 'subquery') || fingerprint(value).length > 400;
+  if (!isLong) return formula(value);
+  const once = binding('value', value);
+  return scalarSubquery(fenced('once', extend(UNIT, [once])), formula(once.column));
+}
+
+export function fenced(name: string, input: Plan): Plan {
+  return { kind: 'derived', input, alias: { name }, fenced: true };
 }

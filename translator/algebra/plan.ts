@@ -45,6 +45,8 @@ export interface Source {
   readonly row?: Column;
   /** What follows the alias: a column list, TABLESAMPLE. */
   readonly suffix?: Scalar;
+  /** Sets of columns whose values pick out the versions of one thing. */
+  readonly lookups?: readonly (readonly Column[])[];
   /** The CTE that the item names. */
   readonly cte?: string;
   readonly at?: Span;
@@ -64,6 +66,8 @@ export interface Timed {
   readonly input: Plan;
   readonly axis: Axis;
   readonly period: StoredPeriod;
+  /** Sets of columns that no two rows share at any instant. */
+  readonly keys?: readonly (readonly Column[])[];
 }
 
 export interface Filter {
@@ -137,6 +141,8 @@ export interface WindowFrame {
   /** ROWS, RANGE or GROUPS, and the rest. */
   readonly extent?: Scalar;
   readonly calls: readonly Binding[];
+  /** The calls only rank rows, and a filter above drops every row that has this many better ones or more. */
+  readonly best?: Scalar;
 }
 
 export interface SortKey {

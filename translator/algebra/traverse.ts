@@ -52,6 +52,7 @@ export function mapPlan(plan: Plan, { input = unchanged, scalar = unchanged }: C
         ...plan,
         input: input(plan.input),
         frames: plan.frames.map((frame) => ({
+          ...frame,
           partition: frame.partition.map(scalar),
           order: keys(frame.order),
           extent: optional(frame.extent),
@@ -175,34 +176,52 @@ export function columnsOf(root: Plan): Set<Column> {
   return columns;
 }
 
+const outerColumns = new WeakMap<Plan, ReadonlySet<Column>>();
+
 /** The columns of enclosing plans that this one uses. */
-export function outerColumnsOf(root: Plan): Set<Column> {
+export function outerColumnsOf(root: Plan): ReadonlySet<Column> {
+  const known = outerColumns.get(root);
+  if (known) return known;
   const used = new Set<Column>();
-  const note = (scalar: Scalar): void => {
-    if (scalar.kind === 'column') used.add(scalar);
-    if (scalar.kind === 'subquery') scalar.columns.forEach(note);
-    operandsOf(scalar).forEach(note);
-  };
-  const operators = operatorsOf(root);
-  for (const plan of operators) [...scalarsOf(plan), ...columnsListedBy(plan)].forEach(note);
-  for (const plan of operators) for (const made of columnsMadeBy(plan)) used.delete(made);
+  const made: Iterable<Column>[] = [];
+  // It follows the main line of inputs, and remembers the answer for each plan that branches off it.
+  for (let plan: Plan | undefined = root; plan; ) {
+    const main: Plan | undefined = plan.kind === 'join' ? plan.left : 'input' in plan ? plan.input : undefined;
+    const input = (branch: Plan): Plan => {
+      if (branch === main) return branch;
+      for (const outer of outerColumnsOf(branch)) used.add(outer);
+      made.push(columnsOf(branch));
+      return branch;
+    };
+    mapPlan(plan, { input, scalar: (scalar) => noteColumns(scalar, used) });
+    for (const listed of columnsListedBy(plan)) used.add(listed);
+    made.push(columnsMadeBy(plan));
+    plan = main;
+  }
+  for (const columns of made) for (const own of columns) used.delete(own);
+  outerColumns.set(root, used);
   return used;
 }
 
 /** The columns that the expressions use, in their subqueries too. */
 export function columnsUsedBy(scalars: Iterable<Scalar>): Set<Column> {
   const used = new Set<Column>();
-  const note = (scalar: Scalar): void => {
-    if (scalar.kind === 'column') used.add(scalar);
-    if (scalar.kind === 'subquery') {
-      const selected = new Set(scalar.columns);
-      for (const own of selected.size > 0 ? columnsOf(scalar.plan) : []) selected.delete(own);
-      for (const outer of [...outerColumnsOf(scalar.plan), ...selected]) used.add(outer);
-    }
-    operandsOf(scalar).forEach(note);
-  };
-  for (const scalar of scalars) note(scalar);
+  for (const scalar of scalars) noteColumns(scalar, used);
   return used;
+}
+
+function noteColumns(scalar: Scalar, used: Set<Column>): Scalar {
+  if (scalar.kind === 'column') used.add(scalar);
+  else if (scalar.kind === 'reference') used.add(scalar.column);
+  else if (scalar.kind === 'template') {
+    for (const part of scalar.parts) if (typeof part !== 'string') noteColumns(part, used);
+  } else for (const operand of operandsOf(scalar)) noteColumns(operand, used);
+  if (scalar.kind === 'subquery') {
+    const own = scalar.columns.length > 0 ? columnsOf(scalar.plan) : undefined;
+    for (const selected of scalar.columns) if (!own?.has(selected)) used.add(selected);
+    for (const outer of outerColumnsOf(scalar.plan)) used.add(outer);
+  }
+  return scalar;
 }
 
 export function usesAny(scalar: Scalar, columns: ReadonlySet<Column>): boolean {

@@ -7,6 +7,14 @@ import { type StoredBound, storedAsBounds, storedAsRange } from '../time/stored-
 import type { RowTime } from './modes.ts';
 import type { Named } from './namespace.ts';
 
+/** The relation's keys without their period columns: what picks out the versions of one thing. */
+export function lookupKeys(relation: Relation): (readonly string[])[] {
+  const declared = relation.validTime;
+  const period = declared?.kind === 'bounds' ? [declared.from, declared.to] : [declared?.column];
+  const keys = [relation.primaryKey, ...(relation.sequencedKeys ?? []).map(({ columns }) => columns)];
+  return keys.map((key) => key.filter((name) => !period.includes(name))).filter((key) => key.length > 0);
+}
+
 /** The valid time that a relation declares on its own columns. */
 export function declaredTime(
   relation: Relation,
@@ -22,10 +30,14 @@ export function declaredTime(
     // Only a table's present rows are held to its NOT NULL.
     return { value: named.column, nullable: !attribute.notNull || isPast || relation.kind === 'foreign table' };
   };
+  const keys = (isPast ? [] : (relation.sequencedKeys ?? []))
+    .filter(({ primary, deferrable, during }) => primary && !deferrable && !during)
+    .map((key) => key.columns.map((name) => bound(name).value));
   if (declared.kind === 'range') {
     const { value } = bound(declared.column);
     return {
       stored: storedAsRange(domain, value),
+      keys,
       shownAs: (part) => [{ column: value, value: rangeOf(domain, part) }],
     };
   }
@@ -44,5 +56,5 @@ export function declaredTime(
       { column: to.value, value: sql`CASE WHEN ${part.to} < ${whole.to} THEN ${last} ELSE ${to.value} END` },
     ];
   };
-  return { stored, shownAs };
+  return { stored, keys, shownAs };
 }

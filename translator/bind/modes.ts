@@ -1,6 +1,6 @@
 import type { Axis, Span } from '../../grammar/index.ts';
 import { binding, extend, filter } from '../algebra/build.ts';
-import type { Binding, Plan } from '../algebra/plan.ts';
+import type { Binding, Plan, Timed } from '../algebra/plan.ts';
 import type { Column, Scalar } from '../algebra/scalar.ts';
 import { clip, settle } from '../sequence/timeline.ts';
 import { type AskedPeriod, instantOn, windowOn } from '../time/asked.ts';
@@ -49,12 +49,13 @@ export interface Rows {
 /** The period of some rows on one axis. */
 export interface RowTime {
   readonly stored: StoredPeriod;
+  readonly keys?: Timed['keys'];
   /** For a period that is declared on the rows' own columns: each of those as it reads for a part of the period. */
   readonly shownAs?: (part: Period) => readonly Binding[];
 }
 
 /** The rows as the mode sees them. Tables, views, CTEs and subqueries all pass through here. */
-export function readInMode(rows: Rows, axis: Axis, { stored, shownAs }: RowTime, mode: Mode, scope: Scope): Rows {
+export function readInMode(rows: Rows, axis: Axis, { stored, keys, shownAs }: RowTime, mode: Mode, scope: Scope): Rows {
   const { domain } = stored;
   const whole = binding(axis, stored.range);
   const plan = extend(rows.plan, [whole]);
@@ -67,7 +68,12 @@ export function readInMode(rows: Rows, axis: Axis, { stored, shownAs }: RowTime,
   if (mode.kind === 'sequenced' || mode.kind === 'as of') {
     const declared = new Set(shownAs?.(domain.always).map(({ column }) => column));
     const columns = rows.columns.map((named) => (declared.has(named.column) ? { ...named, hidden: true } : named));
-    if (mode.kind !== 'as of') return { plan: { kind: 'timed', input: plan, axis, period: stored }, periods, columns };
+    if (mode.kind !== 'as of')
+      return {
+        plan: { kind: 'timed', input: plan, axis, period: stored, keys: scope.statement.trustsKeys ? keys : undefined },
+        periods,
+        columns,
+      };
     const instant = instantOn(meet(axis, domain, scope), mode.instant, mode.at);
     return { plan: filter(plan, stored.contains(instant)), periods, columns };
   }

@@ -26,6 +26,8 @@ export class Statement {
     readonly catalog: Catalog,
     readonly source: string,
     readonly definesView = false,
+    /** Whether the SQL may count on today's constraints, which it must not if it can outlive them. */
+    readonly trustsKeys = false,
   ) {}
 
   warn(message: string, detail?: string, hint?: string): void {

@@ -7,7 +7,7 @@ import type {
   RowPeriod,
   TemporalExpression,
 } from '../../grammar/index.ts';
-import { aggregate, aggregateCall, scalarSubquery } from '../algebra/build.ts';
+import { aggregate, aggregateCall, scalarSubquery, withValue } from '../algebra/build.ts';
 import { and, column, operand, type Scalar, sql, traitsOf } from '../algebra/scalar.ts';
 import { builtinType, castTo, typed, typeOf } from '../algebra/types.ts';
 import { unsupported } from '../errors.ts';
@@ -117,11 +117,12 @@ function isKnownScalar(base: string): boolean {
 function bindPeriodFunction(node: PeriodFunction, scope: Scope): Scalar {
   const period = normalized(node.period, bindExpression(node.period, scope), scope);
   const domain = domainOf(typeOf(period));
-  const [lower, upper] = ['lower', 'upper'].map((name) =>
-    typed(sql`${name}(${period})`, domain && builtinType(domain.type)),
-  ) as [Scalar, Scalar];
-  if (node.name === 'duration') return typed(sql`${upper} - ${lower}`, operatorType('-', upper, lower));
-  return node.name === 'begin' ? lower : upper;
+  const bound = (name: string, of: Scalar): Scalar => typed(sql`${name}(${of})`, domain && builtinType(domain.type));
+  if (node.name !== 'duration') return bound(node.name === 'begin' ? 'lower' : 'upper', period);
+  return withValue(period, (value) => {
+    const [lower, upper] = [bound('lower', value), bound('upper', value)];
+    return typed(sql`${upper} - ${lower}`, operatorType('-', upper, lower));
+  });
 }
 
 function bindPredicate(node: PeriodPredicate, scope: Scope): Scalar {

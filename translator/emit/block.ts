@@ -13,6 +13,10 @@ export interface Printed {
   readonly constant?: boolean;
 }
 
+export function isComputed({ plainName }: Printed): boolean {
+  return plainName === undefined;
+}
+
 export interface Ordering {
   readonly value: Printed;
   readonly direction?: string;
@@ -48,7 +52,7 @@ export class Block {
   distinctOn: readonly Printed[] = [];
   /** LIMIT, OFFSET and locking clauses. */
   tail: Doc[] = [];
-  readonly columns = new Map<Column, Printed>();
+  columns = new Map<Column, Printed>();
   /** Values that must be computed exactly once: set-returning and volatile ones. */
   readonly pinned = new Set<Printed>();
 

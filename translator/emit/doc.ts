@@ -32,21 +32,38 @@ export interface Rendered {
 // Beyond this the indentation would outgrow the text.
 const DEEPEST_INDENT = 30;
 
+interface Origin {
+  readonly start: number;
+  end: number;
+  readonly source: number;
+}
+
 export function render(root: Doc): Rendered {
   let sql = '';
-  const origins: { readonly start: number; readonly end: number; readonly at: Span }[] = [];
-  const write = (doc: Doc, depth: number): void => {
+  let depth = 0;
+  const origins: Origin[] = [];
+  // It loops, since a doc can be deeper than the stack. A function is what to do when a part ends.
+  const pending: (Doc | (() => void))[] = [root];
+  for (let doc = pending.pop(); doc !== undefined; doc = pending.pop()) {
     if (typeof doc === 'string') sql += doc;
-    else if (!('kind' in doc)) for (const part of doc) write(part, depth);
+    else if (typeof doc === 'function') doc();
+    else if (!('kind' in doc)) for (let index = doc.length - 1; index >= 0; index--) pending.push(doc[index] ?? '');
     else if (doc.kind === 'break') sql += `\n${'  '.repeat(Math.min(depth, DEEPEST_INDENT))}`;
-    else if (doc.kind === 'indent') write(doc.doc, depth + 1);
-    else {
-      const start = sql.length;
-      write(doc.doc, depth);
-      origins.push({ start, end: sql.length, at: doc.at });
+    else if (doc.kind === 'indent') {
+      depth++;
+      pending.push(() => depth--, doc.doc);
+    } else {
+      const part = { start: sql.length, end: sql.length, source: doc.at.start };
+      origins.push(part);
+      pending.push(() => {
+        part.end = sql.length;
+      }, doc.doc);
     }
-  };
-  write(root, 0);
-  // Inner parts end first, so the first match is the innermost.
-  return { sql, sourceOffset: (offset) => origins.find(({ start, end }) => start <= offset && offset < end)?.at.start };
+  }
+  return { sql, sourceOffset: offsetsIn(origins) };
+}
+
+/** Inner parts start last, so the last match is the innermost. */
+function offsetsIn(origins: readonly Origin[]): Rendered['sourceOffset'] {
+  return (offset) => origins.findLast(({ start, end }) => start <= offset && offset < end)?.source;
 }

@@ -7,7 +7,7 @@ import { Block, commas, lines, type Printed } from './block.ts';
 import { type Doc, nested, origin } from './doc.ts';
 import { ExpressionPrinter } from './expression.ts';
 import { emitModification } from './modification.ts';
-import { emitOperator } from './operators.ts';
+import { type Operator, type Step, stepFor } from './operators.ts';
 
 const STAGE_NAMES = ['rows', 'grouped', 'windowed', 'expanded', 'sorted', 'firsts', 'limited'];
 
@@ -40,16 +40,29 @@ export class Emitter {
 
     const needed = new Set(columns);
     let block = this.block(plan, needed, outer);
-    const values = (): Printed[] => columns.map((column) => outer.seeing(block.columns).lookUp(column));
+    const values = (): Printed[] => columns.map(outer.seeing(block.columns).lookUp);
     const shown = [...values(), ...block.orderBy.map(({ value }) => value)];
-    if ([...block.pinned].some((value) => !shown.includes(value)) || repeats(values(), block)) {
+    const lacksList = block.distinctOn.length > 0 && columns.length === 0;
+    if ([...block.pinned].some((value) => !shown.includes(value)) || repeats(values(), block) || lacksList) {
       block = this.seal(block, needed);
     }
     return block.select(values().map((value, index) => ({ value, name: names?.[index] })));
   }
 
   /** The plan as a SELECT that can give the needed columns. */
-  block(plan: Plan, needed: ReadonlySet<Column>, outer: ExpressionPrinter): Block {
+  block(root: Plan, wanted: ReadonlySet<Column>, outer: ExpressionPrinter): Block {
+    // It loops, since the rewrites stack some twenty operators for each level of a query.
+    const steps: Step[] = [];
+    let [plan, needed] = [root, wanted];
+    while ('input' in plan || plan.kind === 'join') {
+      const step = stepFor(plan, { needed, outer, emitter: this });
+      steps.push(step);
+      [plan, needed] = [step.input, step.needed];
+    }
+    return steps.reduceRight((block, step) => step.finish(block), this.leaf(plan, needed, outer));
+  }
+
+  private leaf(plan: Exclude<Plan, Operator>, needed: ReadonlySet<Column>, outer: ExpressionPrinter): Block {
     switch (plan.kind) {
       case 'unit':
         return new Block();
@@ -65,8 +78,6 @@ export class Emitter {
         return this.recursive(plan, outer);
       case 'modification':
         throw new Error('a modification is printed as a whole statement');
-      default:
-        return emitOperator(plan, needed, outer, this);
     }
   }
 

@@ -1,81 +1,106 @@
-import type { Aggregate, Extend, Filter, Join, Limit, Lock, Plan, Window } from '../algebra/plan.ts';
+import type { Extend, Plan, Window } from '../algebra/plan.ts';
 import { bare, type Column, conjuncts, hasTrait, type Scalar, someScalar } from '../algebra/scalar.ts';
-import { columnsOf, columnsUsedBy, dependsOn, outerColumnsOf, scalarsOf } from '../algebra/traverse.ts';
-import { type Block, clause, commas, type Printed, Stage } from './block.ts';
-import { BREAK, type Doc, indent } from './doc.ts';
+import { columnsUsedBy, scalarsOf } from '../algebra/traverse.ts';
+import { zip } from '../lists.ts';
+import { aggregateStep } from './aggregate.ts';
+import { type Block, commas, isComputed, type Printed, Stage } from './block.ts';
 import type { Emitter } from './emitter.ts';
 import type { ExpressionPrinter } from './expression.ts';
+import { joinStep } from './join.ts';
 
-type Operator = Exclude<Plan, { kind: 'unit' | 'source' | 'set operation' | 'recursive' | 'modification' }>;
+export type Operator = Exclude<Plan, { kind: 'unit' | 'source' | 'set operation' | 'recursive' | 'modification' }>;
 
 /** Where an operator is being printed. */
-interface Place {
+export interface Place {
   /** The columns that the operators above use. */
   readonly needed: ReadonlySet<Column>;
   readonly outer: ExpressionPrinter;
   readonly emitter: Emitter;
 }
 
-/** Adds the operator's clause to the SELECT of its input, or to a new SELECT around that. */
-export function emitOperator(
-  plan: Operator,
-  needed: ReadonlySet<Column>,
-  outer: ExpressionPrinter,
-  emitter: Emitter,
-): Block {
-  const place = { needed, outer, emitter };
+/** How to print an operator: print its input with these columns, and then add its own clause. */
+export interface Step {
+  readonly input: Plan;
+  readonly needed: ReadonlySet<Column>;
+  finish(block: Block): Block;
+}
+
+export function stepFor(plan: Operator, place: Place): Step {
+  const { needed, outer, emitter } = place;
   switch (plan.kind) {
     case 'timed':
       throw new Error(`${plan.axis} is still implicit in a plan that is being printed`);
     case 'filter':
-      return emitFilter(plan, place);
+      return clauseStep(plan.input, [plan.condition], Stage.grouped, place, (block, printer) => {
+        const list = block.stage === Stage.grouped ? block.having : block.where;
+        for (const one of conjuncts(plan.condition)) list.push(printer.conjunct(one));
+      });
     case 'extend':
-      return emitExtend(plan, place);
+      return extendStep(plan, place);
     case 'join':
-      return emitJoin(plan, place);
+      return joinStep(plan, place);
     case 'aggregate':
-      return emitAggregate(plan, place);
+      return aggregateStep(plan, place);
     case 'window':
-      return emitWindow(plan, place);
-    case 'sort': {
-      const { block, printer } = open(plan.input, scalarsOf(plan), Stage.selected, place);
-      block.orderBy = plan.keys.map(({ value, direction }) => ({ value: printer.print(bare(value)), direction }));
-      return advance(block, Stage.sorted);
-    }
-    case 'distinct on': {
-      const { block, printer } = open(plan.input, plan.keys, Stage.sorted, place);
-      block.distinctOn = plan.keys.map((key) => printer.print(key));
-      return advance(block, Stage.distinct);
-    }
+      return windowStep(plan, place);
+    case 'sort':
+      return clauseStep(plan.input, scalarsOf(plan), Stage.selected, place, (block, printer) => {
+        block.orderBy = plan.keys.map(({ value, direction }) => ({ value: printer.print(bare(value)), direction }));
+        block.stage = Stage.sorted;
+      });
+    case 'distinct on':
+      return clauseStep(plan.input, plan.keys, Stage.sorted, place, (block, printer) => {
+        block.distinctOn = plan.keys.map((key) => printer.print(key));
+        block.stage = Stage.distinct;
+      });
     case 'limit':
-      return emitLimit(plan, place);
+      return clauseStep(plan.input, scalarsOf(plan), Stage.distinct, place, (block, printer) => {
+        const { count, offset, withTies } = plan;
+        if (count && !withTies) block.tail.push(['LIMIT ', printer.doc(count)]);
+        if (offset) block.tail.push(['OFFSET ', printer.doc(offset)]);
+        if (count && withTies) block.tail.push(['FETCH FIRST (', printer.doc(count), ') ROWS WITH TIES']);
+        block.stage = Stage.limited;
+      });
     case 'lock':
-      return emitLock(plan, place);
-    case 'derived': {
-      const block = emitter.block(plan.input, needed, outer);
-      if (plan.fenced) block.tail.push('OFFSET 0');
-      return emitter.seal(block, needed, plan.alias);
-    }
-    case 'with': {
-      const definitions = plan.definitions.map((definition) => emitter.definition(definition, outer));
-      const block = emitter.block(plan.input, needed, outer);
-      block.ctes = [...definitions, ...block.ctes];
-      return block;
-    }
+      return clauseStep(plan.input, [], Stage.limited, place, (block) => {
+        for (const { strength, of, wait } of plan.clauses) {
+          const tables = of.length > 0 ? [' OF ', commas(of.map((alias) => emitter.aliasOf(alias)))] : '';
+          block.tail.push([strength, tables, wait ? ` ${wait}` : '']);
+        }
+        block.stage = Stage.limited;
+      });
+    case 'derived':
+      return {
+        input: plan.input,
+        needed,
+        finish(block) {
+          if (plan.fenced) block.tail.push('OFFSET 0');
+          return emitter.seal(block, needed, plan.alias);
+        },
+      };
+    case 'with':
+      return clauseStep(plan.input, [], Stage.limited, place, (block) => {
+        block.ctes = [...plan.definitions.map((definition) => emitter.definition(definition, outer)), ...block.ctes];
+      });
   }
 }
 
-/** The input as a block that has got no further than `latest`, and in which these expressions can be printed. */
-function open(
+/** Adds to the input's own SELECT if that has got no further than `latest`, and else to a new one around it. */
+export function clauseStep(
   input: Plan,
   scalars: readonly Scalar[],
   latest: number,
-  { needed, outer, emitter }: Place,
-): { block: Block; printer: ExpressionPrinter } {
-  const below = new Set([...needed, ...columnsUsedBy(scalars)]);
-  let block = emitter.block(input, below, outer);
-  if (block.stage > latest || scalars.some((scalar) => mustWait(scalar, block))) block = emitter.seal(block, below);
-  return { block, printer: outer.seeing(block.columns) };
+  place: Place,
+  add: (block: Block, printer: ExpressionPrinter) => void,
+): Step {
+  const needed = new Set([...place.needed, ...columnsUsedBy(scalars)]);
+  const finish = (inner: Block): Block => {
+    const fits = inner.stage <= latest && !scalars.some((scalar) => mustWait(scalar, inner));
+    const block = fits ? inner : place.emitter.seal(inner, needed);
+    add(block, place.outer.seeing(block.columns));
+    return block;
+  };
+  return { input, needed, finish };
 }
 
 /** Whether writing the columns out inside this expression would change their meaning. */
@@ -90,35 +115,20 @@ function mustWait(scalar: Scalar, block: Block): boolean {
   );
 }
 
-function isComputed({ plainName }: Printed): boolean {
-  return plainName === undefined;
-}
-
-function advance(block: Block, stage: number): Block {
-  block.stage = Math.max(block.stage, stage);
-  return block;
-}
-
-function emitFilter({ input, condition }: Filter, place: Place): Block {
-  const { block, printer } = open(input, [condition], Stage.grouped, place);
-  const list = block.stage === Stage.grouped ? block.having : block.where;
-  for (const one of conjuncts(condition)) list.push(printer.conjunct(one));
-  return block;
-}
-
-function emitExtend({ input, bindings }: Extend, place: Place): Block {
+function extendStep({ input, bindings }: Extend, place: Place): Step {
   const isPinned = (value: Scalar): boolean => hasTrait(value, 'returnsSet') || hasTrait(value, 'volatile');
   const kept = bindings.filter(({ column, value }) => place.needed.has(column) || isPinned(value));
   const values = kept.map(({ value }) => value);
   const latest = values.some(isPinned) ? Stage.windowed : Stage.limited;
-  const { block, printer } = open(input, values, latest, without(place, kept));
-  const printed = values.map((value) => printer.print(value.kind === 'reference' ? value.column : value));
-  for (const [index, { column, value }] of kept.entries()) {
-    const result = printed[index] as Printed;
-    block.columns.set(column, result);
-    if (isPinned(value)) advance(block, Stage.selected).pinned.add(result);
-  }
-  return block;
+  return clauseStep(input, values, latest, without(place, kept), (block, printer) => {
+    const printed = values.map((value) => printer.print(value.kind === 'reference' ? value.column : value));
+    for (const [{ column, value }, result] of zip(kept, printed)) {
+      block.columns.set(column, result);
+      if (!isPinned(value)) continue;
+      block.pinned.add(result);
+      block.stage = Stage.selected;
+    }
+  });
 }
 
 function without(place: Place, made: readonly { readonly column: Column }[]): Place {
@@ -127,113 +137,27 @@ function without(place: Place, made: readonly { readonly column: Column }[]): Pl
   return { ...place, needed };
 }
 
-function emitAggregate(plan: Aggregate, place: Place): Block {
-  const { keys, sets } = plan;
-  const calls = plan.calls.filter(({ column }) => place.needed.has(column));
-  const scalars = [...keys, ...scalarsOf({ ...plan, calls })];
-  let { block, printer } = open(plan.input, scalars, Stage.from, { ...place, needed: new Set() });
-  // GROUP BY would read a constant as a position.
-  if (keys.some((key) => block.columns.get(key)?.constant)) {
-    block = place.emitter.seal(block, columnsUsedBy(scalars), undefined, true);
-    printer = place.outer.seeing(block.columns);
-  }
-
-  const list = (members: readonly Column[]): Doc => commas(members.map((key) => printer.doc(key)));
-  if (sets) block.groupBy = ['GROUPING SETS (', commas(sets.each.map((members) => ['(', list(members), ')'])), ')'];
-  else if (keys.length > 0) block.groupBy = list(keys);
-  else if (calls.length === 0) block.groupBy = '()';
-  const results: [Column, Printed][] = [
-    ...keys.map((key): [Column, Printed] => [key, printer.print(key)]),
-    ...calls.map((call): [Column, Printed] => [call.column, printer.aggregate(call)]),
-    ...(sets?.tests ?? []).map((test): [Column, Printed] => [
-      test.column,
-      { doc: ['GROUPING(', list(test.keys), ')'], tight: true },
-    ]),
-  ];
-  block.columns.clear();
-  for (const [column, value] of results) block.columns.set(column, value);
-  return advance(block, Stage.grouped);
-}
-
-function emitWindow(plan: Window, place: Place): Block {
+function windowStep(plan: Window, place: Place): Step {
   const frames = plan.frames
     .map((frame) => ({ ...frame, calls: frame.calls.filter(({ column }) => place.needed.has(column)) }))
     .filter(({ calls }) => calls.length > 0);
-  if (frames.length === 0) return place.emitter.block(plan.input, place.needed, place.outer);
+  if (frames.length === 0) return { input: plan.input, needed: place.needed, finish: (block) => block };
 
-  const calls = frames.flatMap((frame) => frame.calls);
-  const { block, printer } = open(plan.input, scalarsOf({ ...plan, frames }), Stage.grouped, without(place, calls));
-  const results = frames.flatMap((frame) => {
-    let over = printer.windowDefinition(frame);
-    if (frame.calls.length > 1) {
-      const name = place.emitter.names.fresh('w');
-      block.windows.push([name, ' AS ', over]);
-      over = name;
-    }
-    return frame.calls.map(({ column, value }) => ({ column, doc: [printer.doc(value), ' OVER ', over] }));
-  });
-  for (const { column, doc } of results) block.columns.set(column, { doc, tight: false });
-  return advance(block, Stage.windowed);
-}
-
-function emitLimit(plan: Limit, place: Place): Block {
-  const { block, printer } = open(plan.input, scalarsOf(plan), Stage.distinct, place);
-  const { count, offset, withTies } = plan;
-  if (count && !withTies) block.tail.push(['LIMIT ', printer.doc(count)]);
-  if (offset) block.tail.push(['OFFSET ', printer.doc(offset)]);
-  if (count && withTies) block.tail.push(['FETCH FIRST (', printer.doc(count), ') ROWS WITH TIES']);
-  return advance(block, Stage.limited);
-}
-
-function emitLock({ input, clauses }: Lock, { needed, outer, emitter }: Place): Block {
-  const block = emitter.block(input, needed, outer);
-  for (const { strength, of, wait } of clauses) {
-    const tables = of.length > 0 ? [' OF ', commas(of.map((alias) => emitter.aliasOf(alias)))] : '';
-    block.tail.push([strength, tables, wait ? ` ${wait}` : '']);
-  }
-  return advance(block, Stage.limited);
-}
-
-function emitJoin({ type, left, right, condition }: Join, { needed, outer, emitter }: Place): Block {
-  const below = new Set([...needed, ...columnsUsedBy(condition ? [condition] : [])]);
-  const isLateral = dependsOn(right, columnsOf(left));
-  if (isLateral) for (const column of outerColumnsOf(right)) below.add(column);
-
-  // Beside a join, an expression would be computed after the NULLs are added, and WHERE would be tested after.
-  const side = (plan: Plan, printer: ExpressionPrinter, nullable: boolean, fits: (block: Block) => boolean): Block => {
-    const block = emitter.block(plan, below, printer);
-    const computes = [...block.columns].some(([column, value]) => below.has(column) && isComputed(value));
-    const isBare = block.stage === Stage.from && block.from.length > 0 && block.ctes.length === 0;
-    return isBare && fits(block) && !(nullable && computes) ? block : emitter.seal(block, below, undefined, nullable);
-  };
-  const leftIsNullable = type === 'right' || type === 'full';
-  const block = side(left, outer, leftIsNullable, ({ where }) => !leftIsNullable || where.length === 0);
-  const other = side(
-    right,
-    outer.seeing(block.columns),
-    type === 'left' || type === 'full',
-    ({ where, joined }) => !(isLateral && joined) && (!leftIsNullable || where.length === 0),
+  const below = without(
+    place,
+    frames.flatMap((frame) => frame.calls),
   );
-  for (const [column, value] of other.columns) block.columns.set(column, value);
-
-  const printer = outer.seeing(block.columns);
-  const on = conjuncts(condition).map((one) => printer.conjunct(one));
-  (type === 'left' ? on : block.where).push(...other.where);
-  const item = other.joined
-    ? ['(', crossJoined(other.from), ')']
-    : [isLateral && !other.isTable ? 'LATERAL ' : '', other.from];
-  if (type === 'inner' && !condition) {
-    block.from.push(item);
-  } else {
-    const keyword = type === 'inner' ? 'JOIN ' : `${type.toUpperCase()} JOIN `;
-    const joinedOn = clause(' ON', on, indent([BREAK, 'AND '])) ?? ' ON true';
-    block.from = [[crossJoined(block.from), BREAK, keyword, item, joinedOn]];
-  }
-  block.joined = true;
-  block.isTable = false;
-  return block;
-}
-
-function crossJoined([first = '', ...rest]: readonly Doc[]): Doc {
-  return [first, rest.map((item) => [BREAK, 'CROSS JOIN ', item])];
+  return clauseStep(plan.input, scalarsOf({ ...plan, frames }), Stage.grouped, below, (block, printer) => {
+    const results = frames.flatMap((frame) => {
+      let over = printer.windowDefinition(frame);
+      if (frame.calls.length > 1) {
+        const name = place.emitter.names.fresh('w');
+        block.windows.push([name, ' AS ', over]);
+        over = name;
+      }
+      return frame.calls.map(({ column, value }) => ({ column, doc: [printer.doc(value), ' OVER ', over] }));
+    });
+    for (const { column, doc } of results) block.columns.set(column, { doc, tight: false });
+    block.stage = Stage.windowed;
+  });
 }

@@ -4,6 +4,7 @@ import { and, bare, type Column, column, FALSE, integer, NULL, type Scalar, sql,
 import { columnsOf, columnsUsedBy, orderOf, scalarsOf } from '../algebra/traverse.ts';
 import { builtinType, hasLookalikes, onlyIf } from '../algebra/types.ts';
 import { cut } from './cut.ts';
+import { isKey } from './keys.ts';
 import { type Decomposition, decompose } from './partials.ts';
 import { sweep } from './sweep.ts';
 import { combiners, thin } from './thin.ts';
@@ -27,6 +28,15 @@ export function sequenceAggregate(plan: Aggregate, pass: Sequencer): Timeline {
     calls: calls.map((call) => inOrder(call, orderOf(input))),
   };
   if (sets) return groupBySets(grouping, sets, pass);
+  if (keys.length > 0 && isKey(input, keys, pass)) {
+    const { plan: rows, period } = grouping.rows;
+    return calls.length > 0
+      ? {
+          plan: aggregate(rows, [...keys, period.from, period.to], calls),
+          period: { from: period.from, to: period.to },
+        }
+      : grouping.rows;
+  }
   return group({ ...grouping, standing: keys.length === 0 ? UNIT : undefined }, pass);
 }
 

@@ -1,3 +1,4 @@
+import { SqlError } from '../../grammar/index.ts';
 import {
   aggregate,
   binding,
@@ -25,12 +26,13 @@ import {
   sql,
   TRUE,
 } from '../algebra/scalar.ts';
-import { columnsOf, dependsOn, scalarsOf, usesAny } from '../algebra/traverse.ts';
+import { columnsOf, dependsOn, operatorsOf, scalarsOf, usesAny } from '../algebra/traverse.ts';
 import { builtinType, typed } from '../algebra/types.ts';
 import { partition } from '../lists.ts';
 import { type Domain, intersect, isNotEmpty, type Period } from '../time/domain.ts';
 import { byKeys, type Decorrelated, decorrelate, equalitySides, type Keyed, passFor } from './decorrelate.ts';
 import { withGaps } from './gaps.ts';
+import { isLookup } from './keys.ts';
 import { overlap, type Sequencer, type SettledTimeline, settle, type Timeline } from './timeline.ts';
 
 export function sequenceJoin(plan: Join, pass: Sequencer): Timeline {
@@ -53,15 +55,17 @@ export function sequenceJoin(plan: Join, pass: Sequencer): Timeline {
     const rows = dependsOn(right, outer) ? settle(pass.rewrite(left)) : pass.rewrite(left);
     return { ...rows, plan: { ...plan, left: rows.plan } };
   }
-  const asLeftJoin = (type === 'inner' || steady.length === 0) && joinOneRow(left, right, pass);
+  // For one key's rows, a subquery is better run for each than computed for every key.
+  const looksUp = isLookup(left);
+  const asLeftJoin = !looksUp && (type === 'inner' || steady.length === 0) && joinOneRow(left, right, pass);
   if (asLeftJoin) return pass.rewrite(filterAll(asLeftJoin, steady));
 
   const rows = pass.rewrite(left);
-  const pulled = decorrelate(right, outer, pass);
+  const pulled = looksUp && dependsOn(right, outer) ? undefined : decorrelate(right, outer, pass);
   if (!pulled) return lateralJoin(type, settle(rows), filterAll(right, steady), pass);
   const matching = { plan: pulled.plan, conditions: [...pulled.conditions, ...steady] };
   if (type === 'inner') return innerJoin(rows, matching, pass);
-  const keyed = !plan.looksUp && byKeys(matching);
+  const keyed = !looksUp && !plan.looksUp && byKeys(matching);
   return keyed ? leftJoinByKeys(settle(rows), keyed, pass) : leftJoin(settle(rows), matching, pass);
 }
 
@@ -119,7 +123,7 @@ function leftJoin(rows: SettledTimeline, { plan, conditions }: Decorrelated, pas
 }
 
 function fullJoin(plan: Join, pass: Sequencer): Timeline {
-  if (plan.condition && pass.varies(plan.condition)) return pass.rewrite(asLeftJoinAndRest(plan));
+  if (plan.condition && pass.varies(plan.condition)) return pass.rewrite(asLeftJoinAndRest(plan, pass));
   const left = numbered(settle(pass.rewrite(plan.left)));
   const right = numbered(settle(pass.rewrite(plan.right)));
   const [leftColumns, rightColumns] = [columnsOf(left.plan), columnsOf(right.plan)];
@@ -140,7 +144,16 @@ function fullJoin(plan: Join, pass: Sequencer): Timeline {
 }
 
 /** `a FULL JOIN b` is `a LEFT JOIN b`, and then the rows of b that match nothing. */
-function asLeftJoinAndRest({ left, right, condition }: Join): Plan {
+function asLeftJoinAndRest(plan: Join, pass: Sequencer): Plan {
+  const { left, right, condition } = plan;
+  // Both sides are written twice, which doubles the SQL with each such join inside another.
+  if (
+    operatorsOf(plan).filter(
+      (one) => one.kind === 'join' && one.type === 'full' && one.condition && pass.varies(one.condition),
+    ).length > 6
+  ) {
+    throw new SqlError('54001', 'too many full joins have a sequenced subquery in their condition');
+  }
   const [leftColumns, rightColumns] = [[...columnsOf(left)], [...columnsOf(right)]];
   const columns = [...leftColumns, ...rightColumns];
   const rest = filter(right, not(exists(filter(left, condition))));

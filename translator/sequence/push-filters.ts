@@ -4,6 +4,7 @@ import { allOf, conjuncts, hasTrait, type Scalar } from '../algebra/scalar.ts';
 import { columnsOf, mapSubplans, usesAny } from '../algebra/traverse.ts';
 import { partition } from '../lists.ts';
 import type { Sequencer } from './timeline.ts';
+import { withBest } from './window.ts';
 
 /**
  * Moves conditions towards the tables that they test. PostgreSQL would do so itself on the plain query, but it cannot
@@ -37,6 +38,8 @@ export function pushFilters(root: Plan, pass: Sequencer): Plan {
         const made = new Set(plan.calls.map(({ column }) => column));
         return below(plan.input, (condition) => plan.keys.length > 0 && !plan.sets && !usesAny(condition, made));
       }
+      case 'window':
+        return filterAll(descend(withBest(plan, conditions), undefined, []), conditions);
       case 'join':
         return pushIntoJoin(plan, conditions);
       default:

@@ -1,4 +1,4 @@
-import { aggregate, binding, extend, filter, join, values, window } from '../algebra/build.ts';
+import { aggregate, binding, extend, fenced, filter, join, values, window } from '../algebra/build.ts';
 import type { AggregateCall } from '../algebra/plan.ts';
 import { type Column, column, FALSE, sql, TRUE } from '../algebra/scalar.ts';
 import { builtinType } from '../algebra/types.ts';
@@ -42,7 +42,7 @@ export function thin(
       [fork.column, to, FALSE],
     ],
   );
-  const forked = { kind: 'derived', input: extend(plan, [fork]), alias: { name: 'forked' }, fenced: true } as const;
+  const forked = fenced('forked', extend(plan, [fork]));
   const partition = [...keys, fork.column, isLeft];
   const combined = aggregate(
     filter(join('inner', forked, halves), isNotEmpty(half)),

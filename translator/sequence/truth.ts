@@ -18,6 +18,7 @@ import { zip } from '../lists.ts';
 import { intersect, isNotEmpty, rangeOf } from '../time/domain.ts';
 import { byKeys, decorrelate, equalitySides, passFor } from './decorrelate.ts';
 import { numbered } from './join.ts';
+import { isLookup } from './keys.ts';
 import { type Sequencer, type SettledTimeline, settle } from './timeline.ts';
 
 /**
@@ -100,7 +101,7 @@ function timesOf<const Tests extends readonly (Scalar | undefined)[]>(
   };
 
   const outer = columnsOf(rows.plan);
-  const pulled = decorrelate(subquery, outer, pass);
+  const pulled = isLookup(rows.plan) ? undefined : decorrelate(subquery, outer, pass);
   const keyed = pulled && !tests.some((test) => test && usesAny(test, outer)) && byKeys(pulled);
   if (keyed) {
     // LEFT JOIN (SELECT key, range_agg(period) FROM subquery GROUP BY key) ON key = outer value

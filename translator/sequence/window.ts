@@ -1,9 +1,12 @@
 import { ascending, binding, filter, sorted, window } from '../algebra/build.ts';
+import { fingerprint } from '../algebra/fingerprint.ts';
 import type { DistinctOn, Limit, Plan, Window } from '../algebra/plan.ts';
-import { bare, type Column, integer, type Scalar, sql, traitsOf } from '../algebra/scalar.ts';
+import { bare, type Column, integer, operandsOf, type Scalar, sql, traitsOf } from '../algebra/scalar.ts';
 import { orderOf } from '../algebra/traverse.ts';
 import { castTo } from '../algebra/types.ts';
 import { cut } from './cut.ts';
+import { isKey } from './keys.ts';
+import { prune } from './prune.ts';
 import { type Sequencer, settle, type Timeline } from './timeline.ts';
 
 /**
@@ -16,7 +19,9 @@ export function sequenceWindow({ input, frames }: Window, pass: Sequencer): Time
   let cutBy: readonly Scalar[] | undefined;
   for (const frame of frames) {
     // Rows cut by some of the keys are cut by all of them.
-    if (!cutBy?.every((key) => frame.partition.some((other) => bare(other) === bare(key)))) {
+    const isCut = cutBy?.every((key) => frame.partition.some((other) => bare(other) === bare(key)));
+    if (!isCut && !isKey(input, frame.partition, pass)) {
+      if (frame.best) timeline = prune(timeline, frame, frame.best, pass.domain);
       timeline = cut(timeline, frame.partition, pass.domain);
       cutBy = frame.partition;
     }
@@ -41,19 +46,37 @@ export function asWindow(plan: DistinctOn | Limit, keys: readonly Column[]): Pla
   const position = binding('position', sql`row_number()`);
   const rank = binding('rank', sql`rank()`);
   const partition = plan.kind === 'limit' ? keys : [...keys, ...plan.keys];
-  const numbered = window(plan.input, { partition, order, calls: [position, rank] });
-  if (plan.kind === 'distinct on') return sorted(filter(numbered, sql`${position.column} = 1`), order);
+  const numbered = (best?: Scalar): Plan => window(plan.input, { partition, order, calls: [position, rank], best });
+  if (plan.kind === 'distinct on') return sorted(filter(numbered(integer(1)), sql`${position.column} = 1`), order);
 
   const skipped = plan.offset && rowCount(plan.offset, 'OFFSET', integer(0));
   const kept = plan.count && rowCount(plan.count, 'LIMIT', sql`9223372036854775807`);
   const reached = plan.withTies ? rank.column : position.column;
+  const isConstant = [plan.count, plan.offset].every((one) => !one || traitsOf(one).literal || traitsOf(one).parameter);
+  const best = kept && isConstant ? (skipped ? sql`${skipped}::numeric + ${kept}` : kept) : undefined;
   const limited = filter(
-    numbered,
+    numbered(best),
     skipped && sql`${position.column} > ${skipped}`,
     kept && (skipped ? sql`${reached} - ${skipped} <= ${kept}` : sql`${reached} <= ${kept}`),
     kept && skipped && plan.withTies ? sql`${kept} > 0` : undefined,
   );
   return sorted(limited, order);
+}
+
+/** The window, knowing how many rows of each partition these conditions above it can keep: `rank() <= 3`. */
+export function withBest(plan: Window, conditions: readonly Scalar[]): Window {
+  const [frame, another] = plan.frames;
+  const calls = frame?.calls ?? [];
+  if (!frame || another || !calls.every(({ value }) => /^\(*(row_number|rank)\(\)+$/.test(fingerprint(value))))
+    return plan;
+  for (const condition of conditions.map(bare)) {
+    if (condition.kind !== 'template' || !/^(<|<=|=)$/.test(condition.operator?.name ?? '')) continue;
+    const [ranked, best] = operandsOf(condition);
+    const isRank = ranked && calls.some(({ column }) => column === bare(ranked));
+    if (isRank && best && (traitsOf(best).literal || traitsOf(best).parameter))
+      return { ...plan, frames: [{ ...frame, best }] };
+  }
+  return plan;
 }
 
 /** A count that may be NULL or negative. Giving a negative one to a plain LIMIT raises PostgreSQL's own error. */

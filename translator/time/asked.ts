@@ -1,5 +1,5 @@
 import { type Span, SqlError } from '../../grammar/index.ts';
-import { aggregate, aggregateCall, scalarSubquery, source } from '../algebra/build.ts';
+import { aggregate, aggregateCall, scalarSubquery, source, withValue } from '../algebra/build.ts';
 import { column, NULL, not, type Scalar, sql, text, traitsOf } from '../algebra/scalar.ts';
 import { builtinType, castTo, typed, typeOf } from '../algebra/types.ts';
 import {
@@ -178,5 +178,5 @@ export function convertPeriod(value: Scalar, own: Domain, target: Domain): Scala
       typeOf(converted),
     );
   };
-  return typeOf(value)?.base === own.multirange ? eachRange(value, convert, target) : convert(value);
+  return typeOf(value)?.base === own.multirange ? eachRange(value, convert, target) : withValue(value, convert);
 }

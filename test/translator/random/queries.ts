@@ -190,8 +190,15 @@ export class QueryWriter {
       const joined = dice.pick([`r ${type} JOIN s USING (a, b)`, `r NATURAL ${type} JOIN totals`]);
       return { sql: `(${joined}) ${alias}`, columns, tables: [] };
     }
-    const name = dice.pick(['r', 'r', 's', 's', 't', 't', 'fixed', 'totals', ...this.ctes]);
-    return { sql: `${name} ${alias}`, columns, tables: /^(.|fixed)$/.test(name) ? [alias] : [] };
+    if (dice.chance(8))
+      return { sql: `(SELECT a, b FROM keyed WHERE a = ${dice.below(3)}) ${alias}`, columns, tables: [] };
+    if (depth > 0 && dice.chance(5)) {
+      const ranked = `SELECT a, rank() OVER (${dice.pick(['', 'PARTITION BY name'])} ORDER BY b DESC) AS place FROM r`;
+      const best = `SELECT a, place::int AS b FROM (${ranked}) ranked WHERE place ${dice.pick(['<= 2', '= 1', '< 4'])}`;
+      return { sql: `(${best}) ${alias}`, columns, tables: [] };
+    }
+    const name = dice.pick(['r', 'r', 's', 's', 't', 'keyed', 'keyed', 'fixed', 'totals', ...this.ctes]);
+    return { sql: `${name} ${alias}`, columns, tables: /^(.|keyed|fixed)$/.test(name) ? [alias] : [] };
   }
 
   private lateral(depth: number, outer: Columns): From {

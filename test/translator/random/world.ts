@@ -38,7 +38,7 @@ const CLOCKS: Clock[] = [
   timestamps('timestamptz', 'tstzrange', '+00'),
 ];
 
-export const TABLES = ['r', 's', 't', 'fixed'];
+export const TABLES = ['r', 's', 't', 'keyed', 'fixed'];
 export const COLUMNS = 'a int, b int, name text, price numeric(6,2), weight float8';
 
 export interface Row {
@@ -53,7 +53,7 @@ export function holds({ from, to }: Row, tick: number): boolean {
 }
 
 /**
- * Three temporal tables, each storing its period in a way of its own, a table without time, and a view. Beside them,
+ * Four temporal tables, each storing its period in a way of its own and one with a key, a table without time, and a view. Beside them,
  * the schema `at_N` has plain copies with the rows of tick N, filled without any help from the layer.
  */
 export async function createWorld(dice: Dice, client: pg.Client): Promise<Clock> {
@@ -61,7 +61,7 @@ export async function createWorld(dice: Dice, client: pg.Client): Promise<Clock>
   const schemas = ['world', ...TICKS.map((tick) => `at_${tick}`)];
   const script = [`DROP SCHEMA IF EXISTS ${schemas} CASCADE`, ...schemas.map((name) => `CREATE SCHEMA ${name}`)];
   for (const table of TABLES) {
-    const rows = randomRows(dice, table !== 'fixed');
+    const rows = table === 'keyed' ? keyedRows(dice) : randomRows(dice, table !== 'fixed');
     const insert = (into: string, values: string[]) =>
       values.length ? [`INSERT INTO ${into} VALUES (${values.join('), (')})`] : [];
     for (const tick of TICKS) {
@@ -76,6 +76,7 @@ export async function createWorld(dice: Dice, client: pg.Client): Promise<Clock>
         rows.map((row) => (storage ? `${row.values}, ${storage.period(row)}` : row.values)),
       ),
       ...(storage ? [`ALTER TABLE world.${table} ADD VALIDTIME ${storage.declaration}`] : []),
+      ...(table === 'keyed' ? ['ALTER TABLE world.keyed ADD VALIDTIME PRIMARY KEY (a)'] : []),
       `ANALYZE world.${table}`,
     );
   }
@@ -106,6 +107,17 @@ function randomRows(dice: Dice, temporal: boolean): Row[] {
     .filter((row) => row.to !== null && dice.chance(20))
     .map((row) => ({ ...row, from: row.to, to: bound() }));
   return [...rows, ...copies, ...successors];
+}
+
+/** No two rows with the same `a` overlap. */
+function keyedRows(dice: Dice): Row[] {
+  const rows: Row[] = [];
+  const key = (row: Row) => row.values.split(',')[0];
+  const clash = (row: Row, other: Row) =>
+    key(row) === key(other) && TICKS.some((tick) => holds(row, tick) && holds(other, tick));
+  for (const row of randomRows(dice, true))
+    if (key(row) !== 'NULL' && !rows.some((other) => clash(row, other))) rows.push(row);
+  return rows;
 }
 
 function randomStorage(dice: Dice, clock: Clock) {

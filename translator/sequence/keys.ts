@@ -1,0 +1,64 @@
+import type { Join, Plan } from '../algebra/plan.ts';
+import { bare, type Column, conjuncts, hasTrait, type Scalar, traitsOf } from '../algebra/scalar.ts';
+import { columnsOf } from '../algebra/traverse.ts';
+import { groupAlike, typeOf } from '../algebra/types.ts';
+import { equalitySides } from './decorrelate.ts';
+import type { Sequencer } from './timeline.ts';
+
+/** Whether, at each instant, no two rows agree on these values. Each group is then one row, and needs no cutting. */
+export function isKey(root: Plan, values: readonly Scalar[], { axis }: Sequencer): boolean {
+  const test = (plan: Plan, known: ReadonlySet<Scalar>): boolean => {
+    switch (plan.kind) {
+      case 'timed':
+        return plan.axis === axis && (plan.keys ?? []).some((key) => key.every((one) => known.has(one)));
+      case 'aggregate':
+        return !plan.sets && plan.keys.every((one) => known.has(one));
+      case 'filter':
+        return test(plan.input, new Set([...known, ...equatedIn(plan.input, plan.condition)]));
+      case 'extend': {
+        const replaced = new Set<Scalar>(plan.bindings.map(({ column }) => column));
+        const multiplies = plan.bindings.some(({ value }) => hasTrait(value, 'returnsSet'));
+        return !multiplies && test(plan.input, new Set([...known].filter((one) => !replaced.has(one))));
+      }
+      case 'join':
+        return plan.type === 'inner' || plan.type === 'left'
+          ? test(plan.left, known) && test(plan.right, new Set([...known, ...equatedIn(plan.right, plan.condition)]))
+          : false;
+      default:
+        return 'input' in plan && test(plan.input, known);
+    }
+  };
+  return test(root, new Set(values.map(bare)));
+}
+
+/** Whether the plan reads the versions of one key. It only decides how to join them to a large table. */
+export function isLookup(plan: Plan, pinned: ReadonlySet<Column> = new Set()): boolean {
+  switch (plan.kind) {
+    case 'source':
+      return (plan.lookups ?? []).some((key) => key.every((one) => pinned.has(one)));
+    case 'filter':
+      return isLookup(plan.input, new Set([...pinned, ...equatedIn(plan.input, plan.condition)]));
+    case 'join':
+      return isLookup(plan.left, pinned) && (plan.type === 'left' || (plan.type === 'inner' && addsFewRows(plan)));
+    default:
+      return 'input' in plan && isLookup(plan.input, pinned);
+  }
+}
+
+function addsFewRows({ right, condition }: Join): boolean {
+  return (
+    isLookup(right, new Set(equatedIn(right, condition))) || (right.kind === 'aggregate' && right.keys.length === 0)
+  );
+}
+
+/** The plan's columns that the condition ties to one value from outside the plan. */
+function equatedIn(plan: Plan, condition: Scalar | undefined): Column[] {
+  const own = columnsOf(plan);
+  return conjuncts(condition).flatMap((one) => {
+    const sides = equalitySides(one, own);
+    const column = sides && bare(sides.inner);
+    if (!sides || column?.kind !== 'column') return [];
+    const { literal, untyped } = traitsOf(sides.outer);
+    return literal || untyped || groupAlike(column.type, typeOf(sides.outer)) ? [column] : [];
+  });
+}
