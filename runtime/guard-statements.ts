@@ -10,7 +10,9 @@ export interface GuardWire {
 }
 
 const USES_BEFORE_PREPARING = 5;
-const MOST_GUARDS = 32;
+/** A plan that was made while a table was small must not outlive that for long. */
+const USES_BEFORE_REPLANNING = 1000;
+const MOST_GUARDS = 64;
 
 interface Guard {
   readonly name: string;
@@ -20,7 +22,8 @@ interface Guard {
 
 /**
  * Planning a guard takes several times as long as a lookup by key. So a guard that a connection uses often becomes a
- * prepared statement, unless a pooler is in between, whose next server connection would not have it.
+ * prepared statement, unless a pooler is in between, whose next server connection would not have it. The same
+ * goes for a write over valid time, whose several steps take longer to plan than to run on one key.
  */
 export class GuardStatements {
   readonly #guards: LRUCache<string, Guard>;
@@ -37,6 +40,7 @@ export class GuardStatements {
 
   /** Counts a use. A pooler gives itself away by announcing a process id that is not the backend's. */
   async use(text: string, session: Session, processId: number | null): Promise<void> {
+    if (this.#guards.peek(text)?.uses === USES_BEFORE_REPLANNING) this.forget(text);
     const guard = this.#guards.get(text) ?? { name: `atsql_guard_${++this.#count}`, uses: 0, prepared: false };
     if (guard.uses++ === 0) this.#guards.set(text, guard);
     if (guard.uses <= USES_BEFORE_PREPARING || session.status === 'failed') return;
@@ -44,17 +48,23 @@ export class GuardStatements {
   }
 
   /** `sendAhead`, but prepared if it is a guard that is used often. */
-  send(wire: GuardWire, text: string): void {
+  send(wire: GuardWire, text: string, key = text): void {
+    const statement = this.parse(wire, text, key);
+    wire.bind(statement === undefined ? {} : { statement });
+    wire.execute({});
+  }
+
+  /** Sends a Parse unless the server has the statement, and returns its name if it has one. `key` is as for `use`. */
+  parse(wire: GuardWire, text: string, key = text): string | undefined {
     for (const name of this.#toClose.splice(0)) wire.close({ type: 'S', name });
-    const guard = this.#guards.peek(text);
+    const guard = this.#guards.peek(key);
     if (!this.#isDirect || !guard || guard.uses <= USES_BEFORE_PREPARING) {
-      sendAhead(wire, text);
-      return;
+      wire.parse({ text });
+      return undefined;
     }
     if (!guard.prepared) wire.parse({ text, name: guard.name });
     guard.prepared = true;
-    wire.bind({ statement: guard.name });
-    wire.execute({});
+    return guard.name;
   }
 
   /** For a guard that failed: it is stale, or was never parsed, or DEALLOCATE ALL has removed it. */

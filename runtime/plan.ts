@@ -55,8 +55,25 @@ export interface Caller extends Session {
   relay(sql: string): Promise<string>;
   /** The same, but the rows come back as text and the client sees only the notices. */
   evaluate(sql: string): Promise<readonly Row[]>;
+  /** `query(guard)` and then `relay` or `evaluate`, in one round trip and one transaction, if the adapter can do that. */
+  readonly sendGuarded?: (statement: GuardedStatement, progress: Progress) => Promise<Sent>;
   /** Ends the result of a statement that is not the last of its text. */
   complete(tag: string): void;
+}
+
+export interface GuardedStatement {
+  readonly guard: string;
+  readonly sql: string;
+  /** Whether its rows come back as text, instead of going to the client. */
+  readonly keepsRows: boolean;
+}
+
+/** Told when the guard has passed, and when the statement has finished. Its transaction can still fail after that. */
+export type Progress = (reached: 'guarded' | 'finished') => void;
+
+export interface Sent {
+  readonly tag: string;
+  readonly rows: readonly Row[];
 }
 
 /** The fields of an error that translation can change, named as in `pg`. */

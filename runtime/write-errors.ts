@@ -8,10 +8,10 @@ const UNIQUE_VIOLATION = '23505';
 const SERIALIZATION_FAILURE = '40001';
 const DEADLOCK = '40P01';
 
-/** How often to try again after an error that may or may not be another writer's doing. */
-const DOUBTFUL_RETRIES = 3;
-/** After an upsert's conflict on its own key, which only a trigger that rewrites the key can cause without a rival. */
-const CONTENDED_RETRIES = 20;
+/** A deadlock may be with an earlier statement of the transaction, and each costs the server's `deadlock_timeout`. */
+const DEADLOCK_RETRIES = 3;
+/** After errors that are another writer's doing, unless a trigger raises them. */
+const CONFLICT_RETRIES = 50;
 /** In all. Each means that another writer has finished, so only an unsteady condition gets this far. */
 const MOST_RETRIES = 1000;
 
@@ -22,9 +22,7 @@ export class Setbacks {
   /** Digests of the rows that the write reads but may not change. */
   readonly hiddenRows: string[] = [];
   readonly #writes: readonly WriteFacts[];
-  readonly #digests = new Set<string>();
-  #retries = 0;
-  #doubtfulRetries = 0;
+  readonly #counts = new Map<string, number>();
   #isReadCommitted: boolean | undefined;
 
   constructor(writes: readonly WriteFacts[]) {
@@ -33,34 +31,42 @@ export class Setbacks {
 
   /** Resolves if the write should be tried again, and otherwise rejects with the error for the client. */
   async recoverFrom(error: ServerError, session: Session): Promise<void> {
-    if (++this.#retries > MOST_RETRIES) throw concurrentUpdate();
+    if (this.#times('any') > MOST_RETRIES) throw concurrentUpdate();
     const [, digest] = /^(-?\d+)/.exec(error.message.split(OVERTAKEN)[1] ?? '') ?? [];
     if (digest) return this.#noteUnlocked(digest);
 
     const { code = '' } = error;
-    const constraint = constraintOf(error);
-    const contended = code.startsWith('23')
-      ? this.#writes.filter((write) => write.contendedKeys?.includes(constraint))
-      : [];
+    const contended = this.#writes.filter(
+      ({ contendedKeys }) => code.startsWith('23') && contendedKeys?.includes(constraintOf(error)),
+    );
     if (contended.length === 0 && code !== SERIALIZATION_FAILURE && code !== DEADLOCK) throw this.#restated(error);
+    const isUpsertRace = this.#writes.length === 1 && contended[0]?.isUpsert === true;
 
-    const isCertain = contended.some(({ isUpsert }) => isUpsert) && this.#writes.length === 1;
     // Above READ COMMITTED another attempt would read the same snapshot.
     this.#isReadCommitted ??= /committed/.test((await queryValue(session, 'SHOW transaction_isolation')) ?? '');
-    if (!this.#isReadCommitted) throw isCertain ? concurrentUpdate() : error;
-    if (++this.#doubtfulRetries > (isCertain ? CONTENDED_RETRIES : DOUBTFUL_RETRIES)) throw error;
+    if (!this.#isReadCommitted) throw isUpsertRace ? concurrentUpdate() : error;
+    if (this.#times(code) > (code === DEADLOCK ? DEADLOCK_RETRIES : CONFLICT_RETRIES)) throw error;
+    // A violation that comes again although the rival's row is now visible is the statement's own.
+    if (contended.length > 0 && !isUpsertRace && this.#times(`${error.message}\n${error.detail}`) > 1) throw error;
+  }
+
+  /** Counts something that has happened. */
+  #times(what: string): number {
+    const times = (this.#counts.get(what) ?? 0) + 1;
+    this.#counts.set(what, times);
+    return times;
   }
 
   /** A new snapshot cannot show a row that another writer has replaced. So rows missed twice were not replaced. */
   #noteUnlocked(digest: string): void {
-    if (!this.#digests.has(digest)) this.#digests.add(digest);
-    else if (this.#writes.some(({ rowSecurity }) => rowSecurity) && !this.hiddenRows.includes(digest))
-      this.hiddenRows.push(digest);
-    else {
+    const times = this.#times(`rows ${digest}`);
+    if (times === 1) return;
+    if (times > 2 || !this.#writes.some(({ rowSecurity }) => rowSecurity)) {
       throw new SqlError('27000', 'a row to be split was already modified by the same statement', {
         hint: 'Change each row in one part of the statement only.',
       });
     }
+    this.hiddenRows.push(digest);
   }
 
   #restated(error: ServerError): Error {

@@ -1,63 +1,72 @@
 /** Runs a write over valid time: one statement, tried again for as long as other writers overtake it. */
-import { atomically, sqlState, withSetting } from '../catalog/session.ts';
+import { atomically, sqlState } from '../catalog/session.ts';
 import type { Translation } from '../translator/translation.ts';
 import { HIDDEN_ROWS_SETTING } from '../translator/write/failure.ts';
 import { errorMapper, located } from './errors.ts';
 import { isStale } from './guard.ts';
-import type { Caller, ErrorFields, Procedure } from './plan.ts';
+import type { Caller, ErrorFields, Procedure, Progress, Sent } from './plan.ts';
 import { procedure } from './procedures.ts';
 import { Setbacks } from './write-errors.ts';
+
+/** A prepared guard is gone after DEALLOCATE ALL. */
+const NO_SUCH_STATEMENT = '26000';
 
 type Run = (caller: Caller) => Promise<string>;
 
 /** `runAfresh` takes over if the guard finds that the schema has changed since the translation. */
 export function writeProcedure(text: string, translation: Translation, guard: string, runAfresh: Run): Procedure {
-  const { writes, warnings } = translation;
+  const { sql, writes, warnings, command, describe } = translation;
+  const before = writes.flatMap((write) => write.before ?? []);
+  const after = writes.flatMap((write) => write.after ?? []);
+  const isCounted = describe !== undefined;
 
   async function run(caller: Caller): Promise<string> {
     const setbacks = new Setbacks(writes);
     const unsaid = [...warnings];
     for (;;) {
-      let stage = 'guarding' as 'guarding' | 'writing' | 'finishing';
+      let stage = 'guarding' as Parameters<Progress>[0] | 'guarding';
+      const progress: Progress = (reached) => {
+        stage = reached;
+        for (const warning of unsaid.splice(0)) caller.notify(warning);
+      };
       try {
-        return await atomically(caller, async () => {
-          await caller.query(guard);
-          stage = 'writing';
-          for (const warning of unsaid.splice(0)) caller.notify(warning);
-          for (const sql of writes.flatMap(({ before = [] }) => before)) await caller.query(sql);
-          const tag = await passingOver(setbacks.hiddenRows, caller, () =>
-            located(send(translation, caller), translation),
-          );
-          // The client may have rows by now, so there is no trying again.
-          stage = 'finishing';
-          for (const sql of writes.flatMap(({ after = [] }) => after)) await caller.query(sql);
-          return tag;
-        });
+        const { tag, rows } = await attempt(caller, setbacks.hiddenRows, progress);
+        if (!command) return tag;
+        return isCounted ? `${command} ${rows[0]?.[0]}` : tag.replace(/^SELECT/, command);
       } catch (error) {
         if (!sqlState(error)) throw error;
-        if (stage === 'guarding' && isStale(error as ErrorFields)) return runAfresh(caller);
-        if (stage !== 'writing') throw error;
+        if (stage === 'guarding' && (isStale(error as ErrorFields) || sqlState(error) === NO_SUCH_STATEMENT))
+          return runAfresh(caller);
+        // Once the statement has finished the client may have its rows, and there is no trying again.
+        if (stage !== 'guarded') throw error;
         await setbacks.recoverFrom(error as Error & ErrorFields, caller);
       }
     }
   }
 
-  const described = translation.describe ?? translation;
-  return {
-    ...procedure(text, described.sql, run),
-    guard,
-    shown: translation.sql,
-    mapError: errorMapper(text, described),
-  };
-}
+  function attempt(caller: Caller, hiddenRows: readonly string[], progress: Progress): Promise<Sent> {
+    const { sendGuarded } = caller;
+    if (sendGuarded && before.length + after.length + hiddenRows.length === 0) {
+      const send = (): Promise<Sent> =>
+        located(sendGuarded({ guard, sql, keepsRows: isCounted }, progress), translation);
+      return caller.status === 'idle' ? send() : atomically(caller, send);
+    }
+    return atomically(caller, async () => {
+      await caller.query(guard);
+      progress('guarded');
+      if (hiddenRows.length > 0) {
+        await caller.query('SELECT pg_catalog.set_config($1, $2, true)', [HIDDEN_ROWS_SETTING, hiddenRows.join(',')]);
+      }
+      for (const statement of before) await caller.query(statement);
+      const sent = isCounted
+        ? { tag: '', rows: await located(caller.evaluate(sql), translation) }
+        : { tag: await located(caller.relay(sql), translation), rows: [] };
+      progress('finished');
+      for (const statement of after) await caller.query(statement);
+      return sent;
+    });
+  }
 
-/** Resolves to the tag of the user's command. */
-async function send({ sql, command, describe }: Translation, caller: Caller): Promise<string> {
-  if (describe) return `${command} ${(await caller.evaluate(sql))[0]?.[0]}`;
-  const tag = await caller.relay(sql);
-  return command ? tag.replace(/^SELECT/, command) : tag;
-}
-
-function passingOver(hiddenRows: readonly string[], caller: Caller, work: () => Promise<string>): Promise<string> {
-  return hiddenRows.length > 0 ? withSetting(caller, HIDDEN_ROWS_SETTING, hiddenRows.join(','), work) : work();
+  const described = describe ?? translation;
+  return { ...procedure(text, described.sql, run), guard, shown: sql, mapError: errorMapper(text, described) };
 }

@@ -10,6 +10,8 @@ export interface ExchangeOptions {
   readonly name?: string | undefined;
   /** Whether the server may hold an older statement under `name`. */
   readonly replace?: boolean;
+  /** Sends the Parse in `pg`'s place, and returns the statement's name. */
+  parse?(wire: Wire): string | undefined;
 }
 
 /** Statements without rows that go first, in the same round trip and transaction. If one fails, the rest is skipped. */
@@ -61,9 +63,11 @@ export class Exchange extends Query {
 
   override prepare(wire: Wire): void {
     this.#extended = true;
-    const { preamble } = this.#options;
+    const { preamble, parse } = this.#options;
     for (const text of preamble?.statements ?? []) preamble?.send(wire, text);
-    super.prepare(wire);
+    const statement = parse?.(wire);
+    const parsed = { parse() {}, bind: (message: object) => wire.bind({ ...message, statement }) };
+    super.prepare(parse ? Object.assign(Object.create(wire), parsed) : wire);
   }
 
   override handleRowDescription(message: unknown): void {

@@ -9,6 +9,7 @@ import type { ErrorFields, Plan, Rewrite } from '../plan.ts';
 import type { ClientSession } from './client-session.ts';
 import { closeStatement, Exchange } from './exchange.ts';
 import { guardCursor } from './guard-cursor.ts';
+import { guardedSender } from './guarded-sender.ts';
 import type { ClientInternals, QueryInternals, Submittable } from './internals.ts';
 
 const NO_SUCH_STATEMENT = '26000';
@@ -71,7 +72,9 @@ export class Executor {
     if (query.name && !this.#named.has(query.name)) this.#named.set(query.name, { text });
     // With `rows` the query would end the exchange itself. Rows stream to it just as well without.
     query.rows = undefined;
-    return plan.kind === 'procedure' ? plan.run(this.#session.callerFor(query)) : this.#send(plan, query);
+    if (plan.kind === 'rewrite') return this.#send(plan, query);
+    const sendGuarded = guardedSender(query, this.#session, this.#guards, this.#client.processID);
+    return plan.run(Object.assign(this.#session.callerFor(query), { sendGuarded }));
   }
 
   /** Gives a cursor, a stream or the like its plain SQL. It speaks to the server itself, so it is still to be sent. */

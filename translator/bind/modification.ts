@@ -27,6 +27,8 @@ export function bindModification(written: Modification, outer: Scope, isOutermos
 
   if (mode.kind === 'sequenced') {
     if (target) return bindSequencedWrite(node, target, mode, modifier, isOutermost);
+    if (relation.view)
+      throw unsupported(`a sequenced ${command} through a view`, node.table.span, 'Write to its table.');
     const hint =
       'ALTER TABLE … ADD VALIDTIME gives it one. To store a temporal query in it, put the modifier on a subquery.';
     throw errorAt(node.table, scope, '42809', `${relation.kind} "${relation.name}" has no valid time`, hint);

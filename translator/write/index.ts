@@ -1,8 +1,7 @@
 import type { Modification } from '../../grammar/index.ts';
-import { aggregate, aggregateCall, binding, exists, extend, filter, UNIT, unionAll } from '../algebra/build.ts';
+import { aggregate, aggregateCall, binding, extend, filter, UNIT } from '../algebra/build.ts';
 import type { Plan } from '../algebra/plan.ts';
-import { column, FALSE, integer, not, sql } from '../algebra/scalar.ts';
-import { columnsUsedBy } from '../algebra/traverse.ts';
+import { column, FALSE } from '../algebra/scalar.ts';
 import { bindWith } from '../bind/cte.ts';
 import { type Mode, windowOf } from '../bind/modes.ts';
 import type { BoundWrite } from '../bind/modification.ts';
@@ -13,12 +12,11 @@ import { domainsOf } from '../sequence/index.ts';
 import { DOMAINS } from '../time/domain.ts';
 import { storedAsCarried } from '../time/stored-period.ts';
 import { allTime } from '../time/window.ts';
-import { Writer } from './apply.ts';
+import { applyPortions } from './apply.ts';
 import { Failures } from './failure.ts';
 import { bindProposed } from './insert.ts';
 import { decideMerge } from './merge.ts';
 import { decideUpsert } from './on-conflict.ts';
-import { partsOf } from './parts.ts';
 import { storedBounds } from './period-columns.ts';
 import { type Portions, portionsOf, sequenceFor } from './portions.ts';
 import { bindReturning, type Returning } from './returning.ts';
@@ -123,56 +121,6 @@ function asOneInsert(portions: Portions, { written, outputs }: Returning, write:
     ? [...outputs, { ...binding('validtime', written.validTime.column), name: 'validtime' }]
     : [];
   return { plan: new Statements(write, written).insert(portions.plan, values, list), columns: list, periods: [] };
-}
-
-/** Adds the steps. The result has a row for each portion that they insert, change or remove. */
-function applyPortions(decision: Decision, portions: Portions, returning: Returning, write: Write): Plan {
-  const { steps, failures, target, window } = write;
-  const { row } = decision;
-  const { actions, choice, period, check } = portions;
-  const values = columnsUsedBy(actions.flatMap((action) => action.values.flatMap(({ value }) => value ?? [])));
-  const carried = [
-    ...(row ? [...row.identity, ...row.columns(target.storage.columns)] : []),
-    ...values,
-    ...returning.context,
-  ];
-  const stored = steps.add('portions', portions.plan, [
-    ...carried,
-    choice,
-    period.from,
-    period.to,
-    ...(check ? [check.holds] : []),
-  ]);
-  if (check)
-    steps.addInTurn(
-      'verified',
-      filter(UNIT, failures.unless(not(exists(filter(stored(), not(check.holds)))), check.error)),
-    );
-  const taking = (...numbers: number[]): Plan =>
-    !decision.choice ? stored() : filter(stored(), sql`${choice} IN (${numbers.map(integer)})`);
-
-  const writer = new Writer(write, returning);
-  const changes = actions.flatMap(({ kind }, index) => (kind === 'insert' ? [] : index + 1));
-  if (row && changes.length > 0) {
-    const parts = partsOf(taking(...changes), portions, row, decision, write);
-    const step = steps.add('parts', parts.plan, [
-      ...carried,
-      parts.action,
-      parts.isHeir,
-      parts.period.from,
-      parts.period.to,
-    ]);
-    writer.split({ ...parts, plan: step() }, row, actions, portions.isWholeRow);
-  }
-  for (const [index, action] of actions.entries()) {
-    if (action.kind !== 'insert') continue;
-    const bounds = storedBounds(target, window.domain, period);
-    writer.insert('inserted', filter(taking(index + 1), steps.turn), [...action.values, ...bounds]);
-  }
-
-  const columns = [...returning.own, ...returning.context];
-  const branches = writer.results.length > 0 ? writer.results : [filter(stored(), FALSE)];
-  return filter(unionAll(columns, ...branches.map((plan) => ({ plan, columns }))), steps.turn);
 }
 
 function returned(rows: Plan, returning: Returning, write: Write): BoundQuery {

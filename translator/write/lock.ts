@@ -1,4 +1,4 @@
-import { aggregate, aggregateCall, ascending, exists, filter, sorted, UNIT } from '../algebra/build.ts';
+import { aggregate, aggregateCall, ascending, exists, filter, sorted } from '../algebra/build.ts';
 import type { Plan } from '../algebra/plan.ts';
 import { column, not, or, sql, text } from '../algebra/scalar.ts';
 import { demand, HIDDEN_ROWS_SETTING, OVERTAKEN } from './failure.ts';
@@ -14,7 +14,7 @@ import type { Write } from './write.ts';
  */
 export function lockRows(touched: Plan, row: StoredRow, { target, node, scope, steps }: Write): void {
   const claim = target.claim?.({ plan: touched, column: (name) => row.column(name) });
-  if (claim) steps.addInTurn('claimed', filter(UNIT, steps.turn, claim));
+  if (claim) steps.ensure('claimed', claim);
 
   const current = new StoredRow(target, node.table, scope);
   const lock: Plan = {
@@ -23,7 +23,7 @@ export function lockRows(touched: Plan, row: StoredRow, { target, node, scope, s
     clauses: [{ strength: 'FOR NO KEY UPDATE', of: [] }],
   };
   // The versions of a key keep their order in time through any split, so its writers cannot deadlock.
-  const order = ascending(row.period.bounds(row.period.domain).from, ...row.place);
+  const order = ascending(row.bounds.from, ...row.place);
   const queue: Plan = {
     kind: 'derived',
     input: sorted(filter(touched, steps.turn), order),

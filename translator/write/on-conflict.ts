@@ -2,7 +2,7 @@ import type { SequencedKey } from '../../catalog/catalog.ts';
 import { type Insert, type OnConflict, SqlError } from '../../grammar/index.ts';
 import { ascending, binding, exists, extend, filter, UNIT, window } from '../algebra/build.ts';
 import type { Plan } from '../algebra/plan.ts';
-import { allOf, and, type Column, equals, integer, not, or, type Scalar, sql, text } from '../algebra/scalar.ts';
+import { allOf, and, type Column, equals, integer, not, or, type Scalar, sql, TRUE, text } from '../algebra/scalar.ts';
 import { columnsUsedBy } from '../algebra/traverse.ts';
 import { castTo } from '../algebra/types.ts';
 import { bindExpression, unparenthesized } from '../bind/expression.ts';
@@ -49,7 +49,7 @@ function updating(clause: OnConflict, key: Arbiter, excluded: Excluded, { target
     plan: key.lookUp(ranked?.plan ?? plan),
     row,
     actions: [{ kind: 'insert', values }, update],
-    choice: sql`CASE WHEN ${key.isFree} THEN 1 ${where ? sql`WHEN ${where} THEN` : 'ELSE'} 2 END`,
+    choice: sql`CASE WHEN ${key.isFree} THEN 1 WHEN ${where ?? TRUE} THEN 2 END`,
     onSecondMatch: ranked && error,
     check: ranked && { holds: or(not(key.isFree), ranked.isFirst), error },
     contendedKeys: [key.key.name],

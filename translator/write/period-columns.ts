@@ -37,13 +37,19 @@ function openBound(attribute: Attribute, side: Side, domain: Domain): Scalar {
 /** For a part of a stored row. A bound that the part shares with the whole keeps its spelling. */
 export function storedBoundsOfPart(target: WriteTarget, row: StoredRow, part: Period): StoredValue[] {
   const { declared } = target;
+  const isShared = (side: Side): boolean => part[side] === row.bounds[side];
   if (declared.kind === 'bounds') {
-    return row.showing(part).map(({ column, value }) => ({ attribute: storedAttribute(target, column.name), value }));
+    return row.showing(part).map(({ column, value }) => ({
+      attribute: storedAttribute(target, column.name),
+      value: isShared(column.name === declared.from ? 'from' : 'to') ? column : value,
+    }));
   }
   const { domain } = row.period;
-  const whole = row.period.bounds(domain);
-  const cut = (side: Side): Scalar => castTo(domain.type, sql`nullif(${part[side]}, ${whole[side]})`);
-  const value = sql`${row.column(declared.column)} * ${domain.range}(${cut('from')}, ${cut('to')})`;
+  const stored = row.column(declared.column);
+  const cut = (side: Side): Scalar =>
+    isShared(side) ? NULL : castTo(domain.type, sql`nullif(${part[side]}, ${row.bounds[side]})`);
+  const value =
+    isShared('from') && isShared('to') ? stored : sql`${stored} * ${domain.range}(${cut('from')}, ${cut('to')})`;
   return [{ attribute: storedAttribute(target, declared.column), value }];
 }
 

@@ -5,7 +5,7 @@ import { builtinType, castTo, typed, typeOf } from '../algebra/types.ts';
 import { refineHistories } from '../history/refine.ts';
 import { domainsOf, sequence } from '../sequence/index.ts';
 import { clip, type SettledTimeline, settle } from '../sequence/timeline.ts';
-import { commonDomain, countsIntegers, type Domain } from '../time/domain.ts';
+import { commonDomain, countsIntegers, type Domain, intersect } from '../time/domain.ts';
 import { storedAsCarried } from '../time/stored-period.ts';
 import { withinStorable } from './period-columns.ts';
 import type { Action, Check, Decision, Write } from './write.ts';
@@ -19,8 +19,6 @@ export interface Portions extends SettledTimeline {
   readonly check?: Check & { readonly holds: Column };
   /** Whether a stored row has one portion at most. */
   readonly isOnePerRow: boolean;
-  /** Whether it also reaches from the row's start to its end. */
-  readonly isWholeRow: boolean;
 }
 
 export function portionsOf(decision: Decision, write: Write): Portions {
@@ -53,17 +51,20 @@ export function portionsOf(decision: Decision, write: Write): Portions {
 
   const timeline = sequenceFor(plan, write);
   const storable = withinStorable(target, window.domain, timeline.period);
+  // An end that this has opened may lie beyond the row's.
+  const within = decision.row ? intersect(window.domain, storable, decision.row.bounds) : storable;
   const isAlone =
     domainsOf(plan, 'validtime').length === 1 && !decision.from && !decision.choice && lookups.length === 0;
-  const isOnePerRow = isAlone && !window.pieces;
+  const { plan: rows, period } =
+    storable === timeline.period ? timeline : settle({ plan: timeline.plan, period: within, unsettled: true });
   return {
-    ...settle({ plan: timeline.plan, period: storable, unsettled: storable !== timeline.period }),
+    plan: rows,
+    // Later steps have only the bounds.
+    period: { from: period.from, to: period.to },
     choice: choice.column,
     actions,
     check: check && { holds: check.column, error: check.error },
-    isOnePerRow,
-    isWholeRow:
-      isOnePerRow && window.period.from === window.domain.always.from && window.period.to === window.domain.always.to,
+    isOnePerRow: decision.row !== undefined && isAlone && !window.pieces,
   };
 }
 

@@ -6,9 +6,9 @@ import { builtinType, typed } from '../algebra/types.ts';
 import { type Namespace, NO_NAMES } from '../bind/namespace.ts';
 import { enter } from '../bind/scope.ts';
 import { bindTargets } from '../bind/select.ts';
-import type { Wanted } from './apply.ts';
 import { StoredRow } from './stored-row.ts';
 import type { Decision, Write } from './write.ts';
+import type { Wanted } from './writer.ts';
 
 /** The RETURNING list, which is computed from the portions once they are written. */
 export interface Returning extends Wanted {

@@ -9,7 +9,7 @@ import type { NewValue, Write } from './write.ts';
 // The plain INSERT, UPDATE and DELETE that a sequenced write is made of. Each value goes to its column uncast, so that
 // the server converts, checks and reports it as in the user's own statement.
 
-type Value = Omit<NewValue, 'at'> & Partial<Pick<NewValue, 'at'>>;
+export type Value = Omit<NewValue, 'at'> & Partial<Pick<NewValue, 'at'>>;
 
 export class Statements {
   constructor(

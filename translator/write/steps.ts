@@ -1,5 +1,5 @@
 import { quoteName } from '../../grammar/index.ts';
-import { aggregate, aggregateCall, extend, scalarSubquery } from '../algebra/build.ts';
+import { aggregate, aggregateCall, extend, filter, scalarSubquery, UNIT } from '../algebra/build.ts';
 import type { Definition, Plan } from '../algebra/plan.ts';
 import { type Column, column, type Scalar, sql } from '../algebra/scalar.ts';
 import { Names, zip } from '../lists.ts';
@@ -32,6 +32,11 @@ export class Steps {
       const stored = read.map(({ value }) => value);
       return extend({ kind: 'source', item: quoteName(name), cte: name, alias: { name }, columns: stored }, read);
     };
+  }
+
+  /** Adds a step that just evaluates a condition, in its turn, for the error or the setting that comes of it. */
+  ensure(wish: string, condition: Scalar): void {
+    this.addInTurn(wish, filter(UNIT, this.turn, condition));
   }
 
   /** PostgreSQL runs CTEs in no promised order, unless one needs the other's result. So `plan` must test `turn`. */

@@ -17,6 +17,7 @@ import { periodColumnsOf, type WriteTarget } from './target.ts';
 export class StoredRow {
   readonly scan: Source;
   readonly period: StoredPeriod;
+  readonly bounds: Period;
   /** The period's columns as they read for a part of it. */
   readonly showing: (part: Period) => readonly Binding[];
   /** What `alias` and `VALIDTIME(alias)` stand for. They follow from the columns, so no step need carry them. */
@@ -37,6 +38,7 @@ export class StoredRow {
     this.stored = [...columns, ...system];
     const { stored, shownAs = () => [] } = declaredTime(storage, declared, columns);
     this.period = target.periodOf?.((name) => this.column(name)) ?? stored;
+    this.bounds = this.period.bounds(this.period.domain);
     this.showing = shownAs;
     const periodColumns = periodColumnsOf(target);
     const own = relation.columns.map(({ name }) => ({

@@ -25,6 +25,5 @@ export function decideUpdateOrDelete(node: Update | Delete, { target, scope }: W
     row,
     from,
     actions: [action],
-    onSecondMatch: from && 'ignore',
   };
 }

@@ -32,8 +32,8 @@ export interface Decision {
   readonly actions: readonly Action[];
   /** The number of the action, from 1, or NULL for none. Without it, the one action is taken. */
   readonly choice?: Scalar;
-  /** What happens if the plan has two rows for one of the target's. Absent if it cannot. */
-  readonly onSecondMatch?: 'ignore' | SqlError;
+  /** The error if the plan has two rows for one of the target's. Without it, one of them is taken. */
+  readonly onSecondMatch?: SqlError;
   readonly check?: Check;
   /** The keys that a concurrent insert can make it violate, although it looked for their rows first. */
   readonly contendedKeys?: readonly string[];
