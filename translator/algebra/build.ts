@@ -18,10 +18,10 @@ import {
   type Column,
   column,
   conjuncts,
+  hasSubquery,
   type Scalar,
   type Subquery,
   separated,
-  someScalar,
   sql,
   template,
 } from './scalar.ts';
@@ -118,7 +118,7 @@ export function sorted(input: Plan, keys: readonly SortKey[]): Plan {
 
 /** A formula that repeats its argument. A long one is computed once, or each level of nesting would multiply the SQL. */
 export function withValue(value: Scalar, formula: (value: Scalar) => Scalar): Scalar {
-  const isLong = someScalar(value, ({ kind }) => kind === 'subquery') || fingerprint(value).length > 400;
+  const isLong = hasSubquery(value) || fingerprint(value).length > 400;
   if (!isLong) return formula(value);
   const once = binding('value', value);
   return scalarSubquery(fenced('once', extend(UNIT, [once])), formula(once.column));

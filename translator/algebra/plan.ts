@@ -45,6 +45,7 @@ export interface Source {
   readonly row?: Column;
   /** What follows the alias: a column list, TABLESAMPLE. */
   readonly suffix?: Scalar;
+  readonly notNull?: readonly Column[];
   /** Sets of columns whose values pick out the versions of one thing. */
   readonly lookups?: readonly (readonly Column[])[];
   /** The CTE that the item names. */

@@ -1,5 +1,7 @@
 import type { Type } from '../../catalog/catalog.ts';
 import { type Expression, quoteLiteral, type Span } from '../../grammar/index.ts';
+import type { Scan } from '../indexes/scan.ts';
+import type { Search } from '../indexes/search.ts';
 import type { Plan } from './plan.ts';
 
 /** An expression whose names are resolved. Only what a rewrite must understand has structure; the rest is text. */
@@ -40,6 +42,8 @@ export interface Traits {
   readonly untyped?: boolean;
   readonly volatile?: boolean;
   readonly returnsSet?: boolean;
+  /** A test of one table's periods, which an index may serve. */
+  readonly searches?: { readonly scan: Scan; readonly search: Search };
 }
 
 export interface Logic {
@@ -67,7 +71,22 @@ export function column(name: string, type?: Type): Column {
 }
 
 export function template(parts: Template['parts'], traits: Traits = {}): Template {
-  return { kind: 'template', parts, ...traits };
+  // Spelled out, so that all templates have one shape: that makes translation much faster than spreading would.
+  const { type, at, operator, parenthesized, literal, parameter, untyped, volatile, returnsSet, searches } = traits;
+  return {
+    kind: 'template',
+    parts,
+    type,
+    at,
+    operator,
+    parenthesized,
+    literal,
+    parameter,
+    untyped,
+    volatile,
+    returnsSet,
+    searches,
+  };
 }
 
 /**
@@ -76,19 +95,25 @@ export function template(parts: Template['parts'], traits: Traits = {}): Templat
  */
 export function sql(text: TemplateStringsArray, ...values: (Scalar | readonly Scalar[] | string)[]): Template {
   const parts: (string | Scalar)[] = [];
-  for (const [index, before] of text.entries()) {
+  for (let index = 0; index < text.length; index++) {
+    const before = text[index] ?? '';
     if (before) parts.push(before);
     const value = values[index];
     if (value === undefined) continue;
     if (typeof value === 'string') parts.push(value);
     else if (!('kind' in value)) parts.push(...separated(value, ', '));
-    else parts.push(isDelimited(before, text[index + 1] ?? '') ? value : operand(value));
+    else parts.push(value.kind === 'column' || isDelimited(before, text[index + 1] ?? '') ? value : operand(value));
   }
   return template(parts);
 }
 
 export function separated<Item>(items: readonly Item[], separator: string): (Item | string)[] {
-  return items.flatMap((item, index) => (index === 0 ? [item] : [separator, item]));
+  const parts: (Item | string)[] = [];
+  for (const item of items) {
+    if (parts.length > 0) parts.push(separator);
+    parts.push(item);
+  }
+  return parts;
 }
 
 /** Whether any expression keeps its meaning between these two pieces of text. */
@@ -187,7 +212,17 @@ export function operandsOf(scalar: Scalar): readonly Scalar[] {
 }
 
 export function someScalar(scalar: Scalar, test: (scalar: Scalar) => boolean | undefined): boolean {
-  return test(scalar) === true || operandsOf(scalar).some((inner) => someScalar(inner, test));
+  if (test(scalar)) return true;
+  if (scalar.kind === 'column') return false;
+  if (scalar.kind === 'reference') return test(scalar.column) === true;
+  for (const part of scalar.kind === 'template' ? scalar.parts : operandsOf(scalar)) {
+    if (typeof part !== 'string' && someScalar(part, test)) return true;
+  }
+  return false;
+}
+
+export function hasSubquery(scalar: Scalar): boolean {
+  return someScalar(scalar, ({ kind }) => kind === 'subquery');
 }
 
 export function hasTrait(scalar: Scalar, trait: 'volatile' | 'returnsSet'): boolean {
@@ -200,7 +235,10 @@ export function mapOperands(scalar: Scalar, change: (operand: Scalar) => Scalar)
     case 'reference':
       return scalar;
     case 'template':
-      return { ...scalar, parts: scalar.parts.map((part) => (typeof part === 'string' ? part : change(part))) };
+      return template(
+        scalar.parts.map((part) => (typeof part === 'string' ? part : change(part))),
+        scalar,
+      );
     case 'logic':
       return { ...scalar, operands: scalar.operands.map(change) };
     case 'subquery':

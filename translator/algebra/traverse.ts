@@ -1,5 +1,5 @@
-import type { Binding, Plan, Projection, SortKey } from './plan.ts';
-import { type Column, mapOperands, operandsOf, type Scalar } from './scalar.ts';
+import type { AggregateCall, Binding, Plan, Projection, SortKey } from './plan.ts';
+import { type Column, hasSubquery, mapOperands, type Scalar, someScalar } from './scalar.ts';
 
 interface Changes {
   readonly input?: (input: Plan) => Plan;
@@ -8,7 +8,7 @@ interface Changes {
 
 const unchanged = <Value>(value: Value): Value => value;
 
-/** The operator with its inputs and its own expressions changed. Every other traversal stands on this one. */
+/** The operator with its inputs and its own expressions changed. */
 export function mapPlan(plan: Plan, { input = unchanged, scalar = unchanged }: Changes): Plan {
   const optional = (value: Scalar | undefined): Scalar | undefined => value && scalar(value);
   const keys = (list: readonly SortKey[]): SortKey[] => list.map((key) => ({ ...key, value: scalar(key.value) }));
@@ -80,34 +80,80 @@ export function mapPlan(plan: Plan, { input = unchanged, scalar = unchanged }: C
   }
 }
 
-function collector<Item>(items: Item[]): (item: Item) => Item {
-  return (item) => {
-    items.push(item);
-    return item;
-  };
+/** The operator's inputs, without the copy that `mapPlan` would make. */
+function inputsOf(plan: Plan): readonly Plan[] {
+  switch (plan.kind) {
+    case 'unit':
+    case 'source':
+      return [];
+    case 'join':
+      return [plan.left, plan.right];
+    case 'set operation':
+      return plan.branches.map((branch) => branch.plan);
+    case 'with':
+      return [...plan.definitions.map((definition) => definition.plan), plan.input];
+    case 'recursive':
+      return [plan.seed.plan, plan.step.plan];
+    case 'modification':
+      return [plan.from ?? [], plan.query?.plan ?? []].flat();
+    default:
+      return [plan.input];
+  }
 }
 
+/** The operator's own expressions. */
 export function scalarsOf(plan: Plan): Scalar[] {
-  const scalars: Scalar[] = [];
-  mapPlan(plan, { scalar: collector(scalars) });
-  return scalars;
+  switch (plan.kind) {
+    case 'source':
+      return present(plan.item, plan.suffix);
+    case 'filter':
+    case 'join':
+      return present(plan.condition);
+    case 'extend':
+      return valuesOf(plan.bindings);
+    case 'aggregate':
+      return plan.calls.flatMap(scalarsOfCall);
+    case 'window':
+      return plan.frames.flatMap((one) =>
+        one.partition.concat(valuesOf(one.order), present(one.extent), valuesOf(one.calls)),
+      );
+    case 'sort':
+      return valuesOf(plan.keys);
+    case 'limit':
+      return present(plan.count, plan.offset);
+    case 'modification':
+      return [...plan.parts.filter((part) => typeof part === 'object' && 'kind' in part), ...valuesOf(plan.returning)];
+    default:
+      return [];
+  }
+}
+
+export function scalarsOfCall({ args, order = [], withinGroup = [], filter }: AggregateCall): Scalar[] {
+  return args.concat(valuesOf(order), valuesOf(withinGroup), present(filter));
+}
+
+function valuesOf(list: readonly { readonly value: Scalar }[]): Scalar[] {
+  return list.map(({ value }) => value);
+}
+
+function present(...values: (Scalar | string | undefined)[]): Scalar[] {
+  return values.filter((value) => typeof value === 'object');
 }
 
 /** The operator's inputs, then the plans of the subqueries in its expressions. */
 export function subplansOf(plan: Plan): Plan[] {
-  const subplans: Plan[] = [];
-  const search = (scalar: Scalar): Scalar => {
+  const subplans = [...inputsOf(plan)];
+  const collect = (scalar: Scalar): undefined => {
     if (scalar.kind === 'subquery') subplans.push(scalar.plan);
-    operandsOf(scalar).forEach(search);
-    return scalar;
   };
-  mapPlan(plan, { input: collector(subplans), scalar: search });
+  for (const scalar of scalarsOf(plan)) someScalar(scalar, collect);
   return subplans;
 }
 
 /** The operator with each of `subplansOf` changed. */
 export function mapSubplans(plan: Plan, change: (subplan: Plan) => Plan): Plan {
   const scalar = (outer: Scalar): Scalar => {
+    if (!hasSubquery(outer)) return outer;
     const inner = mapOperands(outer, scalar);
     return inner.kind === 'subquery' ? { ...inner, plan: change(inner.plan) } : inner;
   };
@@ -187,13 +233,12 @@ export function outerColumnsOf(root: Plan): ReadonlySet<Column> {
   // It follows the main line of inputs, and remembers the answer for each plan that branches off it.
   for (let plan: Plan | undefined = root; plan; ) {
     const main: Plan | undefined = plan.kind === 'join' ? plan.left : 'input' in plan ? plan.input : undefined;
-    const input = (branch: Plan): Plan => {
-      if (branch === main) return branch;
+    for (const branch of inputsOf(plan)) {
+      if (branch === main) continue;
       for (const outer of outerColumnsOf(branch)) used.add(outer);
       made.push(columnsOf(branch));
-      return branch;
-    };
-    mapPlan(plan, { input, scalar: (scalar) => noteColumns(scalar, used) });
+    }
+    for (const scalar of scalarsOf(plan)) noteColumns(scalar, used);
     for (const listed of columnsListedBy(plan)) used.add(listed);
     made.push(columnsMadeBy(plan));
     plan = main;
@@ -210,22 +255,19 @@ export function columnsUsedBy(scalars: Iterable<Scalar>): Set<Column> {
   return used;
 }
 
-function noteColumns(scalar: Scalar, used: Set<Column>): Scalar {
-  if (scalar.kind === 'column') used.add(scalar);
-  else if (scalar.kind === 'reference') used.add(scalar.column);
-  else if (scalar.kind === 'template') {
-    for (const part of scalar.parts) if (typeof part !== 'string') noteColumns(part, used);
-  } else for (const operand of operandsOf(scalar)) noteColumns(operand, used);
-  if (scalar.kind === 'subquery') {
+function noteColumns(root: Scalar, used: Set<Column>): void {
+  someScalar(root, (scalar): undefined => {
+    if (scalar.kind === 'column') used.add(scalar);
+    if (scalar.kind !== 'subquery') return;
     const own = scalar.columns.length > 0 ? columnsOf(scalar.plan) : undefined;
     for (const selected of scalar.columns) if (!own?.has(selected)) used.add(selected);
     for (const outer of outerColumnsOf(scalar.plan)) used.add(outer);
-  }
-  return scalar;
+  });
 }
 
 export function usesAny(scalar: Scalar, columns: ReadonlySet<Column>): boolean {
-  return [...columnsUsedBy([scalar])].some((used) => columns.has(used));
+  for (const used of columnsUsedBy([scalar])) if (columns.has(used)) return true;
+  return false;
 }
 
 export function dependsOn(plan: Plan, columns: ReadonlySet<Column>): boolean {

@@ -1,5 +1,5 @@
 import type { Type } from '../../catalog/catalog.ts';
-import { bare, type Column, type Scalar, sql, type Template } from './scalar.ts';
+import { bare, type Column, type Scalar, sql, type Template, template } from './scalar.ts';
 
 // Types are inferred only where that is certain. An unknown type costs speed, never an answer.
 
@@ -27,7 +27,7 @@ export function typeOf(scalar: Scalar): Type | undefined {
 }
 
 export function typed(scalar: Template, type: Type | undefined): Template {
-  return { ...scalar, type };
+  return template(scalar.parts, { ...scalar, type });
 }
 
 /** The expression as the built-in type `base`, with a cast unless it has that type already. */

@@ -8,11 +8,10 @@ import {
   type Window,
   type WindowName,
 } from '../../grammar/index.ts';
-import { aggregate, UNIT } from '../algebra/build.ts';
 import { fingerprint } from '../algebra/fingerprint.ts';
 import type { AggregateCall, Binding, SortKey, WindowFrame } from '../algebra/plan.ts';
 import { type Column, column, type Scalar, separated, sql, type Template, template } from '../algebra/scalar.ts';
-import { columnsUsedBy, scalarsOf } from '../algebra/traverse.ts';
+import { columnsUsedBy, scalarsOfCall } from '../algebra/traverse.ts';
 import { builtinType } from '../algebra/types.ts';
 import { bindExpression, bindPieces, bindSortKeys } from './expression.ts';
 import { callType, overloadsFor, specialType } from './infer.ts';
@@ -89,6 +88,10 @@ export function resolve(node: Call, args: readonly Scalar[], scope: Scope): read
       'A temporal modifier does not reach into the body of a function.',
     );
   }
+  statement.mayWrite ||= overloads.some(
+    ({ name, userDefined, volatility }) =>
+      volatility === 'volatile' && (userDefined || /^(nextval|setval|lo_)/.test(name)),
+  );
   return overloads;
 }
 
@@ -116,7 +119,8 @@ export function bindSpecial(node: Special, scope: Scope): Scalar {
 function owner(scalars: readonly Scalar[], node: Call | Special | Grouping, scope: Scope): Calls {
   const used = [...columnsUsedBy(scalars)];
   const level =
-    [...levelsOf(scope)].find(({ namespace, calls }) => {
+    [...levelsOf(scope)].find(({ namespace, calls, parent }) => {
+      if (!parent && namespace === scope.level?.namespace) return true;
       const own = ownColumnsOf(namespace);
       return used.some((one) => own.has(one) || calls?.results.has(one));
     }) ?? scope.level;
@@ -135,7 +139,7 @@ function sortFingerprint(keys: readonly SortKey[] | undefined): string {
 }
 
 function aggregateCall(call: AggregateCall, node: Call | Special, scope: Scope): Column {
-  const calls = owner(scalarsOf(aggregate(UNIT, [], [call])), node, scope);
+  const calls = owner(scalarsOfCall(call), node, scope);
   const { name, args, distinct, order, withinGroup, filter } = call;
   const key = JSON.stringify([
     [name, distinct, args.map(fingerprint), filter && fingerprint(filter)],

@@ -20,17 +20,20 @@ export function declaredTime(
   relation: Relation,
   declared: DeclaredValidTime,
   columns: readonly Named[],
-  isPast = false,
+  /** False for past rows, and for SQL that is stored. */
+  obeysConstraints = true,
 ): RowTime {
   const domain = DOMAINS[declared.type];
   const bound = (name: string): StoredBound & { readonly value: Column } => {
     const index = relation.columns.findIndex((attribute) => attribute.name === name);
     const [attribute, named] = [relation.columns[index], columns[index]];
     if (!attribute || !named) throw new Error(`period column ${name} is missing from the catalog`);
-    // Only a table's present rows are held to its NOT NULL.
-    return { value: named.column, nullable: !attribute.notNull || isPast || relation.kind === 'foreign table' };
+    return {
+      value: named.column,
+      nullable: !attribute.notNull || !obeysConstraints || relation.kind === 'foreign table',
+    };
   };
-  const keys = (isPast ? [] : (relation.sequencedKeys ?? []))
+  const keys = (obeysConstraints ? (relation.sequencedKeys ?? []) : [])
     .filter(({ primary, deferrable, during }) => primary && !deferrable && !during)
     .map((key) => key.columns.map((name) => bound(name).value));
   if (declared.kind === 'range') {

@@ -70,7 +70,7 @@ export function readInMode(rows: Rows, axis: Axis, { stored, keys, shownAs }: Ro
     const columns = rows.columns.map((named) => (declared.has(named.column) ? { ...named, hidden: true } : named));
     if (mode.kind !== 'as of')
       return {
-        plan: { kind: 'timed', input: plan, axis, period: stored, keys: scope.statement.trustsKeys ? keys : undefined },
+        plan: { kind: 'timed', input: plan, axis, period: stored, keys },
         periods,
         columns,
       };

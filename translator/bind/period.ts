@@ -3,7 +3,7 @@ import type { Axis, Expression, Period } from '../../grammar/index.ts';
 import { quoteName } from '../../grammar/index.ts';
 import { scalarSubquery, select, UNIT } from '../algebra/build.ts';
 import type { Definition, Plan } from '../algebra/plan.ts';
-import { column, hasTrait, NULL, type Scalar, someScalar, text, traitsOf } from '../algebra/scalar.ts';
+import { column, hasSubquery, hasTrait, NULL, type Scalar, text, traitsOf } from '../algebra/scalar.ts';
 import { operatorsOf } from '../algebra/traverse.ts';
 import { typeOf } from '../algebra/types.ts';
 import { type AskedPeriod, apparentDomain, type Meeting, ownDomain } from '../time/asked.ts';
@@ -69,7 +69,7 @@ export class Constants {
 
   readonly bind = (node: Expression): Scalar => {
     const value = bindExpression(node, this.scope);
-    const isSimple = !hasTrait(value, 'volatile') && !someScalar(value, ({ kind }) => kind === 'subquery');
+    const isSimple = !hasTrait(value, 'volatile') && !hasSubquery(value);
     const computed = select(UNIT, [value]);
     if (isSimple || operatorsOf(computed.plan).some(({ kind }) => kind === 'timed')) return value;
     const name = this.scope.statement.cteNames.fresh('asked');

@@ -1,7 +1,7 @@
 import { binding, extend } from '../algebra/build.ts';
 import type { Aggregate, AggregateCall } from '../algebra/plan.ts';
 import { and, type Column, TRUE } from '../algebra/scalar.ts';
-import { columnsOf, columnsUsedBy, outerColumnsOf, scalarsOf } from '../algebra/traverse.ts';
+import { columnsOf, columnsUsedBy, outerColumnsOf, scalarsOf, scalarsOfCall } from '../algebra/traverse.ts';
 import { type Block, commas, isComputed, Stage } from './block.ts';
 import type { Doc } from './doc.ts';
 import { clauseStep, type Place, type Step } from './operators.ts';
@@ -26,7 +26,7 @@ export function aggregateStep(written: Aggregate, place: Place): Step {
 
   // GROUP BY would read a constant as a position, and a computed value may use none of this query's own columns.
   const needsColumns = (block: Block): boolean => {
-    const values = (call: AggregateCall) => usedBy(plan, call).flatMap((used) => block.columns.get(used) ?? []);
+    const values = (call: AggregateCall) => usedBy(call).flatMap((used) => block.columns.get(used) ?? []);
     const mayEscape = calls.map(values).some((own) => own.length > 0 && own.every(isComputed));
     return keys.some((key) => block.columns.get(key)?.constant) || (mayEscape && outerColumnsOf(plan).size > 0);
   };
@@ -40,13 +40,13 @@ function anchored(plan: Aggregate): Aggregate {
   const own = columnsOf(plan.input);
   const here = binding('here', TRUE);
   const calls = plan.calls.map((call) => {
-    const used = usedBy(plan, call);
+    const used = usedBy(call);
     const escapes = used.length > 0 && !used.some((one) => own.has(one));
     return escapes ? { ...call, filter: and(here.column, call.filter) } : call;
   });
   return { ...plan, input: extend(plan.input, [here]), calls };
 }
 
-function usedBy(plan: Aggregate, call: AggregateCall): Column[] {
-  return [...columnsUsedBy(scalarsOf({ ...plan, calls: [call] }))];
+function usedBy(call: AggregateCall): Column[] {
+  return [...columnsUsedBy(scalarsOfCall(call))];
 }

@@ -34,8 +34,8 @@ export class ExpressionPrinter {
       case 'column':
         return this.lookUp(scalar);
       case 'reference': {
-        const printed = this.lookUp(scalar.column);
-        return { ...printed, doc: origin(scalar.at, printed.doc) };
+        const { doc, tight, plainName, constant } = this.lookUp(scalar.column);
+        return { doc: origin(scalar.at, doc), tight, plainName, constant };
       }
       case 'template':
         return this.template(scalar);
@@ -86,22 +86,24 @@ export class ExpressionPrinter {
     return ['(', separated<Doc>(clauses, ' '), ')'];
   }
 
-  private template(scalar: Template): Printed {
+  /** `isWhole` is false for a part of another template, which has the parentheses that it needs already. */
+  private template(scalar: Template, isWhole = true): Printed {
     if (scalar.parameter) this.noteParameter(scalar.parameter);
     const { parts } = scalar;
     let constant = !scalar.volatile && !scalar.returnsSet;
     const docs = parts.map((part, index): Doc => {
       if (typeof part === 'string') return index === 1 ? origin(scalar.operator?.at, part) : part;
-      const printed = this.print(part);
+      const printed = part.kind === 'template' ? this.template(part, false) : this.print(part);
       constant &&= printed.constant === true;
       // The template was built for a column here, but the column may stand for a whole expression.
       if ((part.kind !== 'column' && part.kind !== 'reference') || printed.plainName !== undefined) return printed.doc;
-      const [before = '', after = ''] = [parts[index - 1], parts[index + 1]].map((text) => text ?? '');
+      const before = parts[index - 1] ?? '';
+      const after = parts[index + 1] ?? '';
       const delimited = typeof before === 'string' && typeof after === 'string' && isDelimited(before, after);
       const indexed = typeof after === 'string' && /^[[.]/.test(after);
       return (printed.tight || delimited) && !indexed ? printed.doc : ['(', printed.doc, ')'];
     });
-    return { doc: origin(scalar.at, docs), tight: isTight(scalar), constant };
+    return { doc: origin(scalar.at, docs), tight: isWhole && isTight(scalar), constant };
   }
 
   private logic({ operator, operands }: Logic): Doc {

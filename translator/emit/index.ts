@@ -1,7 +1,7 @@
 import { select, UNIT } from '../algebra/build.ts';
 import type { Projection } from '../algebra/plan.ts';
-import { template } from '../algebra/scalar.ts';
-import type { Doc } from './doc.ts';
+import { type Scalar, template } from '../algebra/scalar.ts';
+import { type Doc, render } from './doc.ts';
 import { Emitter } from './emitter.ts';
 
 export { type Doc, origin, render } from './doc.ts';
@@ -23,4 +23,9 @@ export function emit(query: Projection, names: readonly string[], parameters: Re
   );
   const definition = { ...unused, name: 'unused parameters', names: lost.map((number) => `$${number}`) };
   return emit({ ...query, plan: { kind: 'with', input: query.plan, definitions: [definition] } }, names, new Set());
+}
+
+/** An expression that uses no column of a plan. */
+export function printScalar(scalar: Scalar): string {
+  return render(new Emitter(UNIT).topLevel.doc(scalar)).sql;
 }

@@ -1,9 +1,10 @@
 import { aggregate, asColumn, binding, extend, join, select, UNIT, unionAll, values } from '../algebra/build.ts';
 import type { Aggregate, AggregateCall, GroupingSets, Plan, SortKey } from '../algebra/plan.ts';
 import { and, bare, type Column, column, FALSE, integer, NULL, type Scalar, sql, TRUE } from '../algebra/scalar.ts';
-import { columnsOf, columnsUsedBy, orderOf, scalarsOf } from '../algebra/traverse.ts';
+import { columnsOf, columnsUsedBy, orderOf, scalarsOfCall } from '../algebra/traverse.ts';
 import { builtinType, hasLookalikes, onlyIf } from '../algebra/types.ts';
 import { cut } from './cut.ts';
+import { distinct } from './distinct.ts';
 import { isKey } from './keys.ts';
 import { type Decomposition, decompose } from './partials.ts';
 import { sweep } from './sweep.ts';
@@ -37,6 +38,7 @@ export function sequenceAggregate(plan: Aggregate, pass: Sequencer): Timeline {
         }
       : grouping.rows;
   }
+  if (keys.length > 0 && calls.length === 0) return distinct(grouping.rows, keys);
   return group({ ...grouping, standing: keys.length === 0 ? UNIT : undefined }, pass);
 }
 
@@ -77,7 +79,7 @@ function groupCutRows({ rows, keys, calls, standing }: Grouping, pass: Sequencer
   };
   if (!standing) return grouped(rows);
   const available = columnsOf(rows.plan);
-  const used = [...columnsUsedBy(scalarsOf(aggregate(UNIT, [], calls)))].filter((one) => available.has(one));
+  const used = [...columnsUsedBy(calls.flatMap(scalarsOfCall))].filter((one) => available.has(one));
   const padded = withStandIns(rows, [...keys, ...used], standing, pass);
   return grouped(padded, padded.isReal);
 }
@@ -144,13 +146,13 @@ function groupBySets({ rows, keys, calls }: Grouping, { each, tests }: GroupingS
   };
 }
 
-/** `count(DISTINCT x)` is `count(x)` over the distinct values, and both steps of that are running totals. */
+/** `count(DISTINCT x)` is `count(x)` over the distinct values, and neither step of that needs cut rows. */
 function withDistinctInput(plan: Aggregate): Aggregate {
   const [argument] = plan.calls[0]?.args ?? [];
-  const countsIt = ({ builtin, name, distinct, args: [x], filter }: AggregateCall): boolean =>
+  const countsIt = ({ builtin, name, distinct: isDistinct, args: [x], filter }: AggregateCall): boolean =>
     builtin &&
     /^(count|sum|avg)$/.test(name) &&
-    !!distinct &&
+    !!isDistinct &&
     !filter &&
     !!x &&
     !!argument &&

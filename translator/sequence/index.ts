@@ -1,7 +1,7 @@
 import type { Axis } from '../../grammar/index.ts';
 import { filter } from '../algebra/build.ts';
 import type { Plan, Timed } from '../algebra/plan.ts';
-import { operandsOf, type Scalar } from '../algebra/scalar.ts';
+import { type Scalar, someScalar } from '../algebra/scalar.ts';
 import { operatorsOf, subplansOf } from '../algebra/traverse.ts';
 import { unsupported } from '../errors.ts';
 import type { Domain, Period } from '../time/domain.ts';
@@ -67,8 +67,7 @@ class Pass implements Sequencer {
       case 'template':
       case 'logic':
       case 'subquery':
-        if (subject.kind === 'subquery' && this.varies(subject.plan)) return true;
-        return operandsOf(subject).some((operand) => this.varies(operand));
+        return someScalar(subject, (inner) => inner.kind === 'subquery' && this.varies(inner.plan));
       default: {
         const varying = this.outermost.varying;
         const varies =

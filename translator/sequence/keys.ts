@@ -31,6 +31,19 @@ export function isKey(root: Plan, values: readonly Scalar[], { axis }: Sequencer
   return test(root, new Set(values.map(bare)));
 }
 
+export function isNeverNull(plan: Plan, column: Column): boolean {
+  if (plan.kind === 'source') return plan.notNull?.includes(column) ?? false;
+  if (plan.kind === 'join') {
+    const inLeft = (plan.type === 'inner' || plan.type === 'left') && isNeverNull(plan.left, column);
+    return inLeft || (plan.type === 'inner' && isNeverNull(plan.right, column));
+  }
+  const isReplaced =
+    plan.kind === 'extend'
+      ? plan.bindings.some((one) => one.column === column)
+      : plan.kind === 'aggregate' && plan.sets;
+  return 'input' in plan && !isReplaced && isNeverNull(plan.input, column);
+}
+
 /** Whether the plan reads the versions of one key. It only decides how to join them to a large table. */
 export function isLookup(plan: Plan, pinned: ReadonlySet<Column> = new Set()): boolean {
   switch (plan.kind) {

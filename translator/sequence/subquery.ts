@@ -27,7 +27,7 @@ import {
   TRUE,
   traitsOf,
 } from '../algebra/scalar.ts';
-import { mapPlan, orderOf } from '../algebra/traverse.ts';
+import { mapPlan, orderOf, scalarsOf } from '../algebra/traverse.ts';
 import { builtinType, onlyIf } from '../algebra/types.ts';
 import { rangeOf } from '../time/domain.ts';
 import { during, type Sequencer, settle, type Timeline } from './timeline.ts';
@@ -125,9 +125,10 @@ export function liftSubqueries<Operator extends Aggregate | Extend | Window>(
   plan: Operator,
   pass: Sequencer,
 ): Operator {
+  if (!scalarsOf(plan).some((scalar) => pass.varies(scalar))) return plan;
   const lifter = new SubqueryLifter(plan.input, pass);
   const lifted = mapPlan(plan, { scalar: (scalar) => lifter.lift(scalar) }) as Operator;
-  return lifter.input === plan.input ? plan : { ...lifted, input: sorted(lifter.input, orderOf(plan.input)) };
+  return { ...lifted, input: sorted(lifter.input, orderOf(plan.input)) };
 }
 
 export function sequenceExtend(plan: Extend, pass: Sequencer): Timeline {
