@@ -1,10 +1,11 @@
 /** `SET atsql.as_of` makes a session's plain queries temporal. The server does not report changes to it. */
 import { SqlError } from '../grammar/index.ts';
 
-const MENTION = /atsql"?\s*\.\s*"?as_of/i;
+/** A call of `set_config` can also name the setting in a parameter. */
+const MENTION = /atsql"?\s*\.\s*"?as_of|set_config"?\s*\((?!\s*'[\w.]+'\s*,)/i;
 
 const QUERIES = new Set('select values table with insert update delete merge copy declare prepare explain'.split(' '));
-const OTHER_WRITES = new Set('alter comment create drop grant import refresh revoke truncate'.split(' '));
+const OTHER_WRITES = new Set('alter call comment create do drop erase grant import refresh revoke truncate'.split(' '));
 
 /** Whether text, or a connection's start-up options, may change the setting. */
 export function mentionsAsOf(text: string): boolean {

@@ -37,7 +37,8 @@ CREATE UNLOGGED TABLE atsql.batch (
 -- Anyone can change a setting, so this is only where to look first.
 CREATE FUNCTION atsql.last_batch_hint() RETURNS tid STABLE
 RETURN CASE
-  WHEN current_setting('atsql.last_batch', true) ~ '^\([0-9]{1,9},[0-9]{1,4}\)$' THEN current_setting('atsql.last_batch', true)::tid
+  WHEN current_setting('atsql.last_batch', true) ~ '^\([0-9]{1,9},[0-9]{1,4}\)$'
+    THEN current_setting('atsql.last_batch', true)::tid
 END;
 
 CREATE FUNCTION atsql.append_batch(store text, stamp timestamptz, places text, awaits_checks boolean, requeues boolean)
@@ -88,7 +89,10 @@ LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
   stamp := greatest(now(), least(stamp, clock_timestamp()));
   IF places IS NOT NULL THEN
-    places := CASE WHEN current_setting('transaction_isolation') = 'serializable' AND octet_length(places) < 2 ^ 24 THEN places END;
+    -- A list of millions would outgrow a jsonb value.
+    IF current_setting('transaction_isolation') <> 'serializable' OR octet_length(places) > 2 ^ 24 THEN
+      places := NULL;
+    END IF;
   END IF;
   IF NOT awaits_checks AND coalesce(current_setting('atsql.last_batch', true), '') = '' THEN
     INSERT INTO atsql.transaction VALUES (pg_current_xact_id(), now(), stamp, jsonb_build_object(store, places), false)
@@ -112,7 +116,8 @@ END $$;
 CREATE FUNCTION atsql.require_definer(routine regprocedure, header text) RETURNS void
 LANGUAGE plpgsql STABLE SET quote_all_identifiers = off AS $$
 BEGIN
-  IF starts_with(pg_get_functiondef(routine), format(E'CREATE OR REPLACE FUNCTION %s\n LANGUAGE plpgsql\n SECURITY DEFINER\n', header)) THEN
+  IF starts_with(pg_get_functiondef(routine),
+    format(E'CREATE OR REPLACE FUNCTION %s\n LANGUAGE plpgsql\n SECURITY DEFINER\n', header)) THEN
     RETURN;
   END IF;
   RAISE object_not_in_prerequisite_state USING MESSAGE = format('function %s is not as atsql made it', routine);
@@ -151,14 +156,16 @@ BEGIN
     batches := array_append(batches, batch);
   END LOOP;
   place := batch.transaction_row;
-  SELECT greatest(final_stamp, t.stamp), t.written INTO STRICT final_stamp, stores FROM atsql.transaction t WHERE t.ctid = place;
+  SELECT greatest(final_stamp, t.stamp), t.written INTO STRICT final_stamp, stores FROM atsql.transaction t
+  WHERE t.ctid = place;
   -- A store whose only batch came last, with the final stamp, has nothing to do.
   IF stores ? finished_store OR batches[1].stamp < final_stamp THEN finished_store := NULL; END IF;
 
   IF current_setting('transaction_isolation') = 'serializable' THEN
     SELECT coalesce(jsonb_object_agg(s.store, s.places), '{}') INTO stores FROM (
       SELECT b.store, CASE WHEN count(b.places) = count(*) THEN string_agg(b.places, ' ') END AS places
-      FROM (SELECT b.store, b.places FROM unnest(batches) b UNION ALL SELECT * FROM jsonb_each_text(stores)) b GROUP BY b.store
+      FROM (SELECT b.store, b.places FROM unnest(batches) b UNION ALL SELECT * FROM jsonb_each_text(stores)) b
+      GROUP BY b.store
     ) s;
   ELSE
     FOREACH batch IN ARRAY batches LOOP stores := stores || jsonb_build_object(batch.store, NULL); END LOOP;

@@ -46,7 +46,14 @@ CREATE TYPE atsql.history_layout AS (
   -- Tables that were found without our triggers, and may have been written meanwhile.
   gaps text[],
   -- The owner has accepted what escaped recording before this.
-  accepted timestamptz
+  accepted timestamptz,
+  -- What `atsql maintain` is to do: see 075-history-upkeep.sql.
+  retention interval,
+  tier_span interval,
+  archive_after interval,
+  archive_server text,
+  -- Changes whenever an older snapshot would miss entries or see them twice.
+  revision text
 );
 
 -- Puts values in the place of each {{name}}, in one pass.
@@ -177,8 +184,8 @@ BEGIN
     EXIT WHEN found_column.name IS NULL;
     SELECT a.*, a.xmax = 0 AS is_newest INTO attribute FROM pg_attribute a
     WHERE a.attrelid = relation AND a.attnum = number;
-    CONTINUE WHEN has_column_privilege(relation, number::smallint, 'SELECT') IS NULL OR attribute.attgenerated = 'v'
-      AND NOT with_virtual;
+    CONTINUE WHEN has_column_privilege(relation, number::smallint, 'SELECT') IS NULL;
+    CONTINUE WHEN attribute.attgenerated = 'v' AND NOT with_virtual;
 
     type := attribute.atttypid;
     IF attribute.is_newest IS NOT TRUE AND has_schema_privilege(atsql.schema_of(relation), 'USAGE') THEN
@@ -259,8 +266,10 @@ DECLARE
   attribute record;
   signature text := relation::oid;
 BEGIN
-  FOR attribute IN SELECT a.xmax, a.attnum, a.attname, a.atttypid FROM pg_attribute a
-    WHERE a.attrelid = relation AND a.attnum > 0 ORDER BY a.attnum LOOP
+  FOR attribute IN
+    SELECT a.xmax, a.attnum, a.attname, a.atttypid FROM pg_attribute a
+    WHERE a.attrelid = relation AND a.attnum > 0 ORDER BY a.attnum
+  LOOP
     IF NOT attribute.xmax = 0 THEN RETURN NULL; END IF;
     signature := concat_ws(' ', signature, quote_literal(attribute.attname), attribute.atttypid);
   END LOOP;

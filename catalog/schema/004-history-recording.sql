@@ -66,7 +66,8 @@ END $$;
 CREATE FUNCTION atsql.same_key_sql(columns atsql.history_column[], key integer[]) RETURNS text STABLE
 RETURN (
   SELECT string_agg(format(
-    CASE WHEN t.typnamespace = 'pg_catalog'::regnamespace THEN 'o.c%1$s = n.c%1$s' ELSE 'ARRAY[o.c%1$s] = ARRAY[n.c%1$s]' END, c.slot
+    CASE WHEN t.typnamespace = 'pg_catalog'::regnamespace THEN 'o.c%1$s = n.c%1$s'
+      ELSE 'ARRAY[o.c%1$s] = ARRAY[n.c%1$s]' END, c.slot
   ), ' AND ')
   FROM unnest(columns) c JOIN pg_type t ON t.oid = c.stored::regtype WHERE c.slot = ANY (key)
 );
@@ -89,7 +90,8 @@ DECLARE
 BEGIN
   IF operation = 'REPEATS' THEN
     RETURN CASE WHEN key = '{}' THEN 'SELECT false' ELSE format(
-      'SELECT EXISTS (SELECT FROM old_rows r GROUP BY %s HAVING count(*) > 1) OR EXISTS (SELECT FROM new_rows r GROUP BY %1$s HAVING count(*) > 1)',
+      'SELECT EXISTS (SELECT FROM old_rows r GROUP BY %s HAVING count(*) > 1)
+         OR EXISTS (SELECT FROM new_rows r GROUP BY %1$s HAVING count(*) > 1)',
       (SELECT string_agg(format('r.%I', c.name), ', ') FROM unnest(columns) c WHERE c.slot = ANY (key))
     ) END;
   END IF;
@@ -104,7 +106,8 @@ BEGIN
       FROM (SELECT {{entry}} FROM {{old_rows}} r) o$sql$
     WHEN 'ONE UPDATE' THEN $sql$'u', o.digest, n.digest, {{old_values}}
       FROM (SELECT {{entry}} FROM old_rows r) o, (SELECT {{entry}} FROM new_rows r) n
-      WHERE NOT EXISTS (SELECT FROM old_rows OFFSET 1) AND {{same_row}} AND ROW({{old_row}})::record *<> ROW({{new_row}})::record$sql$
+      WHERE NOT EXISTS (SELECT FROM old_rows OFFSET 1) AND {{same_row}}
+        AND ROW({{old_row}})::record *<> ROW({{new_row}})::record$sql$
     ELSE $sql$CASE WHEN o.digest IS NULL THEN 'i' WHEN n.digest IS NULL THEN 'd' ELSE 'u' END::"char",
         coalesce(o.digest, {{nothing}}), coalesce(n.digest, {{nothing}}), {{either_values}}
       FROM (SELECT {{entry}} FROM old_rows r) o
@@ -113,16 +116,19 @@ BEGIN
   END;
   RETURN atsql.fill($sql$
       INSERT INTO {{store}}.entries (ended, xact, db_user, actor, reason, operation, old_digest, new_digest, {{targets}})
-      SELECT {{stamp}}, pg_current_xact_id(), atsql.acting_user(), atsql.audit_setting('atsql.actor'), atsql.audit_setting('atsql.reason'),
+      SELECT {{stamp}}, pg_current_xact_id(), atsql.acting_user(), atsql.audit_setting('atsql.actor'),
+        atsql.audit_setting('atsql.reason'),
         $sql$ || changes,
     'store', store, 'stamp', stamp, 'entry', entry, 'old_rows', old_rows, 'targets', array_to_string(targets, ', '),
     -- The digest of no row. It differs from one shape of the table to the next, as all other digests do.
-    'nothing', format($sql$decode(%L, 'hex')$sql$, left(encode(atsql.digest(atsql.entry_sql(store, layout, columns, key)), 'hex'), 6)),
+    'nothing', format($sql$decode(%L, 'hex')$sql$,
+      left(encode(atsql.digest(atsql.entry_sql(store, layout, columns, key)), 'hex'), 6)),
     'same_row', coalesce(atsql.same_key_sql(columns, key), 'o.digest = n.digest AND o.copy = n.copy'),
     'old_row', atsql.slot_list(compared, 'o.c%s'), 'new_row', atsql.slot_list(compared, 'n.c%s'),
     'old_values', 'o.' || array_to_string(targets, ', o.'), 'new_values', 'n.' || array_to_string(targets, ', n.'),
     'either_values', array_to_string(ARRAY(
-      SELECT format(CASE WHEN target = ANY (marked) THEN 'coalesce(o.%1$s, n.%1$s)' ELSE 'o.%s' END, target) FROM unnest(targets) target
+      SELECT format(CASE WHEN target = ANY (marked) THEN 'coalesce(o.%1$s, n.%1$s)' ELSE 'o.%s' END, target)
+      FROM unnest(targets) target
     ), ', ')
   );
 END $$;
@@ -131,7 +137,8 @@ END $$;
 CREATE FUNCTION atsql.with_places(recording text) RETURNS text IMMUTABLE
 RETURN format($sql$
       WITH written AS (%s RETURNING ctid)
-      SELECT count(*) > 0, string_agg(ctid::text, ' ') FILTER (WHERE current_setting('transaction_isolation') = 'serializable')
+      SELECT count(*) > 0,
+        string_agg(ctid::text, ' ') FILTER (WHERE current_setting('transaction_isolation') = 'serializable')
       FROM written$sql$, recording);
 
 -- TRUNCATE fires on every table that it empties, so each answers for its own rows, and for those of partitions
@@ -175,21 +182,28 @@ CREATE TYPE atsql.write_plan AS (
   statements jsonb
 );
 
-CREATE FUNCTION atsql.plan_writes(store text) RETURNS atsql.write_plan
+CREATE FUNCTION atsql.plan_writes(store text, signature text) RETURNS atsql.write_plan
 LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   relation regclass := atsql.table_of(store);
-  layout atsql.history_layout := atsql.layout_of(store);
-  columns atsql.history_column[] := atsql.columns_of(store);
-  key_holds boolean := atsql.key_holds(store, layout, columns);
+  members oid[] := ARRAY[relation::oid];
+  layout atsql.history_layout;
+  columns atsql.history_column[];
+  key_holds boolean;
   plan atsql.write_plan;
 BEGIN
+  IF pg_partition_root(relation) IS NOT NULL OR atsql.has_heirs(relation) THEN
+    members := members || ARRAY(SELECT atsql.descendants_of(relation)::oid);
+  END IF;
+  plan.awaits_checks := EXISTS (SELECT FROM pg_trigger t WHERE t.tgrelid = ANY (members) AND t.tgdeferrable);
+  plan.is_unchanged := atsql.signature_of(relation) = signature;
+  IF plan.is_unchanged THEN RETURN plan; END IF;
+
+  layout := atsql.layout_of(store);
+  columns := atsql.columns_of(store);
+  key_holds := atsql.key_holds(store, layout, columns);
   plan.is_unchanged := key_holds AND ARRAY(SELECT (c.slot, c.name, c.type) FROM unnest(columns) c)
     = ARRAY(SELECT (c.slot, c.name, c.type) FROM unnest(layout.columns) c);
-  plan.awaits_checks := EXISTS (
-    SELECT FROM pg_trigger t
-    WHERE t.tgdeferrable AND t.tgrelid = ANY (ARRAY(SELECT atsql.descendants_of(relation)::oid) || relation::oid)
-  );
   -- An old snapshot can miss a key that is there, and that mistake must not outlive it.
   IF key_holds AND NOT plan.is_unchanged THEN
     SELECT jsonb_object_agg(operation, atsql.recording_sql(store, operation, '$1')) INTO plan.statements
@@ -198,7 +212,8 @@ BEGIN
   RETURN plan;
 END $$;
 
-CREATE FUNCTION atsql.statement_of(plan atsql.write_plan, store text, operation text) RETURNS text LANGUAGE plpgsql STABLE AS $$
+CREATE FUNCTION atsql.statement_of(plan atsql.write_plan, store text, operation text)
+RETURNS text LANGUAGE plpgsql STABLE AS $$
 BEGIN
   RETURN coalesce(plan.statements ->> operation, atsql.recording_sql(store, operation, '$1'));
 END $$;
@@ -226,14 +241,15 @@ DECLARE
 BEGIN
   EXECUTE format(
     'CREATE OR REPLACE FUNCTION %I.record() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER
-     SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan SET enable_hashjoin = off SET enable_hashagg = off SET jit = off
+     SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan SET enable_hashjoin = off
+     SET enable_hashagg = off SET jit = off
      %s AS %L',
     store, CASE WHEN NOT prints_one_way THEN settings END, atsql.fill($body$
 #variable_conflict use_variable
 DECLARE
   plan atsql.write_plan := CASE
     WHEN TG_RELID = atsql.table_of('{{store}}') OR atsql.is_part_of(TG_RELID, atsql.table_of('{{store}}'))
-    THEN atsql.plan_writes('{{store}}')
+    THEN atsql.plan_writes('{{store}}', {{signature}})
   END;
   stamp timestamptz;
   wrote boolean;
@@ -242,10 +258,9 @@ DECLARE
   operation text;
   settings jsonb;
 BEGIN
-  -- The id comes before the stamp. A transaction without one has changed nothing.
-  stamp := CASE WHEN CASE TG_OP WHEN 'TRUNCATE' THEN pg_current_xact_id() ELSE pg_current_xact_id_if_assigned() END IS NOT NULL
-    THEN greatest(clock_timestamp(), now()) END;
-  IF stamp IS NULL OR plan.is_unchanged IS NULL THEN RETURN NULL; END IF;
+  -- A transaction without an id has changed nothing. `settled` needs the id to be taken before the stamp.
+  IF plan.is_unchanged IS NULL OR TG_OP <> 'TRUNCATE' AND pg_current_xact_id_if_assigned() IS NULL THEN RETURN NULL; END IF;
+  stamp := CASE WHEN pg_current_xact_id() IS NOT NULL THEN greatest(clock_timestamp(), now()) END;
 
   IF TG_OP = 'UPDATE' AND plan.is_unchanged THEN
     IF current_setting('transaction_isolation') <> 'serializable' THEN{{one_update}}
@@ -260,7 +275,8 @@ BEGIN
     -- Repeated keys go in as removals and markers. Two notes make the transaction seal, which merges them.
     FOREACH operation IN ARRAY CASE WHEN repeats THEN '{DELETE,INSERT}' ELSE ARRAY[TG_OP] END LOOP
       EXECUTE atsql.with_places(CASE operation
-        WHEN 'TRUNCATE' THEN atsql.truncation_sql('{{store}}', TG_RELID) ELSE atsql.statement_of(plan, '{{store}}', operation)
+        WHEN 'TRUNCATE' THEN atsql.truncation_sql('{{store}}', TG_RELID)
+        ELSE atsql.statement_of(plan, '{{store}}', operation)
       END) INTO wrote, places USING stamp;
       IF wrote THEN PERFORM atsql.note_entries('{{store}}', stamp, places, plan.awaits_checks); END IF;
     END LOOP;
@@ -283,7 +299,7 @@ BEGIN
   wrote := CASE WHEN wrote THEN atsql.note_entries('{{store}}', stamp, places, plan.awaits_checks) END;
   RETURN NULL;
 END $body$,
-      'store', store,
+      'store', store, 'signature', quote_nullable(atsql.signature_of(atsql.table_of(store))),
       'one_update', CASE WHEN layout.key = '{}' THEN '' ELSE atsql.recording_sql(store, 'ONE UPDATE', 'stamp') || ';' END,
       'repeats', atsql.recording_sql(store, 'REPEATS', 'stamp'),
       'update', on_update, 'update_with_places', atsql.with_places(on_update),
@@ -292,28 +308,3 @@ END $body$,
     )
   );
 END $define$;
-
-CREATE FUNCTION atsql.recording_triggers() RETURNS TABLE (name name, event text, transition text) IMMUTABLE
-BEGIN ATOMIC
-  VALUES ('atsql_transactiontime_insert'::name, 'AFTER INSERT', 'REFERENCING NEW TABLE AS new_rows'),
-         ('atsql_transactiontime_update', 'AFTER UPDATE', 'REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows'),
-         ('atsql_transactiontime_delete', 'AFTER DELETE', 'REFERENCING OLD TABLE AS old_rows'),
-         ('atsql_transactiontime_truncate', 'BEFORE TRUNCATE', '');
-END;
-
--- A statement trigger fires only on the table that the statement names, so each partition needs its own.
-CREATE FUNCTION atsql.missing_triggers(store text) RETURNS TABLE (member regclass, definition text) STABLE
-BEGIN ATOMIC
-  SELECT c.oid::regclass, format(
-    'CREATE OR REPLACE TRIGGER %I %s ON %s %s FOR EACH STATEMENT EXECUTE FUNCTION %I.record()',
-    wanted.name, wanted.event, c.oid::regclass, wanted.transition, store
-  )
-  FROM pg_class c, atsql.recording_triggers() wanted
-  WHERE c.oid = ANY (ARRAY(SELECT atsql.descendants_of(atsql.table_of(store))::oid) || atsql.table_of(store)::oid)
-    AND c.relkind <> 'f'
-    AND NOT EXISTS (SELECT FROM atsql.histories h WHERE h.relation = c.oid AND h.store <> missing_triggers.store)
-    AND NOT EXISTS (
-      SELECT FROM pg_trigger t
-      WHERE t.tgrelid = c.oid AND t.tgname = wanted.name AND t.tgfoid = to_regproc(missing_triggers.store || '.record')
-    );
-END;

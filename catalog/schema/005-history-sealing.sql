@@ -1,6 +1,6 @@
 -- The code that a store runs when a transaction is sealed. `mine` is SQL that picks the transaction's entries.
 --
--- An entry is named by its ctid and its stamp together, which holds even if `entries` is partitioned by `ended`.
+-- It reads ONLY `entries`, and so never waits for a tier (073-history-tiers.sql).
 
 -- Leaves at most one entry for each key.
 --
@@ -10,11 +10,11 @@
 -- the same. DDL between two statements leaves a pair for each shape, and those are in order.
 CREATE FUNCTION atsql.merging_sql(store text, key integer[], mine text) RETURNS text IMMUTABLE
 RETURN atsql.fill($sql$
-    IF EXISTS (SELECT FROM {{store}}.entries WHERE {{mine}} GROUP BY {{key}} HAVING count(*) > 1) THEN
+    IF EXISTS (SELECT FROM ONLY {{store}}.entries WHERE {{mine}} GROUP BY {{key}} HAVING count(*) > 1) THEN
       WITH states AS (
         SELECT e.ctid AS place, e.ended, e.operation, {{key}}, s.sign, s.digest,
                s.digest IS NULL OR s.sign * sum(s.sign) OVER (PARTITION BY {{key}}, s.digest) > 0 AS is_left
-        FROM {{store}}.entries e, LATERAL (VALUES (-1, e.old_digest), (1, e.new_digest)) s (sign, digest)
+        FROM ONLY {{store}}.entries e, LATERAL (VALUES (-1, e.old_digest), (1, e.new_digest)) s (sign, digest)
         WHERE {{mine}} AND e.overflow ->> 'keyless' IS DISTINCT FROM 'true'
       ), merged AS (
         SELECT array_agg(place) FILTER (WHERE sign < 0) AS all_places, array_agg(ended) FILTER (WHERE sign < 0) AS all_ends,
@@ -32,10 +32,10 @@ RETURN atsql.fill($sql$
                END::"char" AS net_operation
         FROM merged, unnest(all_places, all_ends) entry (place, was_ended)
       ), removed AS (
-        DELETE FROM {{store}}.entries e USING fates
+        DELETE FROM ONLY {{store}}.entries e USING fates
         WHERE e.ctid = fates.place AND (e.ended = fates.was_ended) IS TRUE AND fates.net_operation IS NULL
       ), kept AS (
-        UPDATE {{store}}.entries e SET operation = fates.net_operation, new_digest = fates.last_digest
+        UPDATE ONLY {{store}}.entries e SET operation = fates.net_operation, new_digest = fates.last_digest
         FROM fates WHERE e.ctid = fates.place AND (e.ended = fates.was_ended) IS TRUE AND fates.net_operation IS NOT NULL
         RETURNING e.ctid
       )
@@ -49,16 +49,17 @@ RETURN atsql.fill($sql$
       SELECT ctid AS place, ended,
              row_number() OVER (PARTITION BY {{same}}, operation ORDER BY ended DESC) AS copy,
              count(*) OVER (PARTITION BY {{same}}) - count(*) OVER (PARTITION BY {{same}}, operation) AS opposites
-      FROM {{store}}.entries WHERE {{mine}}
+      FROM ONLY {{store}}.entries WHERE {{mine}}
     )
-    DELETE FROM {{store}}.entries e USING copies
+    DELETE FROM ONLY {{store}}.entries e USING copies
     WHERE e.ctid = copies.place AND (e.ended = copies.ended) IS TRUE AND copy <= opposites;$sql$,
   'store', store, 'same', same, 'mine', mine);
 
 CREATE FUNCTION atsql.netting_sql(store text, key integer[], mine text) RETURNS text IMMUTABLE
 RETURN CASE
   WHEN key <> '{}' THEN atsql.merging_sql(store, key, mine)
-  ELSE atsql.cancelling_sql(store, $$CASE operation WHEN 'i' THEN new_digest ELSE old_digest END$$, mine || ' AND old_digest IS NOT NULL')
+  ELSE atsql.cancelling_sql(store, $$CASE operation WHEN 'i' THEN new_digest ELSE old_digest END$$,
+    mine || ' AND old_digest IS NOT NULL')
 END;
 
 -- Plans made while the history was empty must suit it when it is not, hence the settings. Beside a ctid, stamps
@@ -87,12 +88,13 @@ BEGIN
   END IF;{{net_by_place}}
   WITH restamped AS ({{restamp}} WHERE {{by_place}} AND ended <> stamp RETURNING ctid)
   SELECT places || array_agg(ctid) INTO places FROM restamped;
-  RETURN array_to_string(ARRAY(SELECT ctid FROM {{store}}.entries WHERE {{by_place}}), ' ');
+  RETURN array_to_string(ARRAY(SELECT ctid FROM ONLY {{store}}.entries WHERE {{by_place}}), ' ');
 END $body$,
       'store', store, 'by_stamp', by_stamp, 'by_place', by_place,
       'net_by_stamp', atsql.netting_sql(store, key, by_stamp), 'net_by_place', atsql.netting_sql(store, key, by_place),
-      'restamp', format($sql$UPDATE %I.entries SET ended = stamp,
-      actor = coalesce(actor, atsql.audit_setting('atsql.actor')), reason = coalesce(reason, atsql.audit_setting('atsql.reason'))
+      'restamp', format($sql$UPDATE ONLY %I.entries SET ended = stamp,
+      actor = coalesce(actor, atsql.audit_setting('atsql.actor')),
+        reason = coalesce(reason, atsql.audit_setting('atsql.reason'))
    $sql$, store)
     )
   );

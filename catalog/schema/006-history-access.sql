@@ -9,13 +9,15 @@
 -- Everything that the store's copy of the policies was made from.
 CREATE FUNCTION atsql.policies_of(relation regclass) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off
-SET DateStyle = ISO SET IntervalStyle = postgres SET TimeZone = UTC SET extra_float_digits = 1 SET standard_conforming_strings = on AS $$
+SET DateStyle = ISO SET IntervalStyle = postgres SET TimeZone = UTC SET extra_float_digits = 1
+SET standard_conforming_strings = on AS $$
 DECLARE
   tests text := atsql.policy_tests(relation);
 BEGIN
   IF tests = '' THEN RETURN ''; END IF;
   RETURN encode(atsql.digest(concat(
-    relation, tests, ARRAY(SELECT pg_get_indexdef(i.indexrelid) FROM pg_index i WHERE i.indrelid = relation AND i.indisprimary)
+    relation, tests, ARRAY(SELECT pg_get_indexdef(i.indexrelid) FROM pg_index i
+      WHERE i.indrelid = relation AND i.indisprimary)
   )), 'hex');
 END $$;
 
@@ -23,16 +25,19 @@ END $$;
 -- a reader needs no rights on what a policy for others reads.
 CREATE FUNCTION atsql.policy_tests(relation regclass, source text DEFAULT '') RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off
-SET DateStyle = ISO SET IntervalStyle = postgres SET TimeZone = UTC SET extra_float_digits = 1 SET standard_conforming_strings = on AS $$
+SET DateStyle = ISO SET IntervalStyle = postgres SET TimeZone = UTC SET extra_float_digits = 1
+SET standard_conforming_strings = on AS $$
 BEGIN
   RETURN coalesce((
     SELECT string_agg(format(
       E'\n  IF %s THEN\n    IF (SELECT %s FROM %s) IS %s THEN RETURN %s; END IF;\n  END IF;',
       (
         SELECT string_agg(test, ' OR ' ORDER BY test COLLATE "C") FROM unnest(p.polroles) role,
-        LATERAL (SELECT CASE role WHEN 0 THEN 'true' ELSE format($sql$pg_has_role(%L, 'USAGE')$sql$, pg_get_userbyid(role)) END) t (test)
+        LATERAL (SELECT CASE role WHEN 0 THEN 'true'
+          ELSE format($sql$pg_has_role(%L, 'USAGE')$sql$, pg_get_userbyid(role)) END) t (test)
       ),
-      pg_get_expr(p.polqual, p.polrelid), source, CASE WHEN p.polpermissive THEN 'TRUE' ELSE 'NOT TRUE' END, p.polpermissive::text
+      pg_get_expr(p.polqual, p.polrelid), source, CASE WHEN p.polpermissive THEN 'TRUE' ELSE 'NOT TRUE' END,
+        p.polpermissive::text
     ), '' ORDER BY p.polpermissive, p.polname)
     FROM pg_policy p WHERE p.polrelid = relation AND p.polcmd IN ('*', 'r') AND p.polqual IS NOT NULL
   ), '');
@@ -80,7 +85,8 @@ BEGIN
   IF atsql.require_columns(relation, key) AND row_security_active(relation) THEN
     IF policies IS NULL THEN
       RAISE object_not_in_prerequisite_state USING
-        MESSAGE = format('table "%s" has row security, which this query of its history does not apply', atsql.name_of(relation)),
+        MESSAGE = format('table "%s" has row security, which this query of its history does not apply',
+          atsql.name_of(relation)),
         HINT = 'Create the view again.';
     ELSIF policies <> atsql.policies_of(relation) THEN
       PERFORM atsql.refuse_unfollowed(relation);
@@ -97,7 +103,8 @@ DECLARE
   relation regclass := atsql.table_of(store);
   layout atsql.history_layout := atsql.layout_of(store);
   definition text := 'CREATE OR REPLACE FUNCTION %1$I.%2$I(%1$I.entries) RETURNS boolean LANGUAGE plpgsql STABLE
-    SET search_path = pg_catalog, %3$s pg_temp SET plan_cache_mode = force_generic_plan SET standard_conforming_strings = on AS %4$L';
+    SET search_path = pg_catalog, %3$s pg_temp SET plan_cache_mode = force_generic_plan
+    SET standard_conforming_strings = on AS %4$L';
   -- Our text names everything in full, but the functions that a policy calls may count on the usual path.
   usual_path text := (
     SELECT format('%s, public,', c.relnamespace::regnamespace) FROM pg_class c
@@ -108,7 +115,7 @@ DECLARE
   );
   version_row text := format(
     '(SELECT * %s FROM (SELECT %s) AS %3$I) AS %3$I', atsql.virtual_columns_of(relation),
-    array_to_string(ARRAY(SELECT format('%s AS %I', atsql.slot_value('($1)', c), c.name) FROM unnest(layout.columns) c), ', '),
+    (SELECT string_agg(format('%s AS %I', atsql.slot_value('($1)', c), c.name), ', ') FROM unnest(layout.columns) c),
     atsql.name_of(relation)
   );
   same_key text := (
@@ -121,7 +128,8 @@ BEGIN
     store, atsql.policy_tests(relation, version_row)
   ));
   EXECUTE format(definition, store, 'is_visible_now', usual_path, CASE
-    WHEN layout.policies = '' OR same_key IS NULL THEN format('BEGIN RETURN NOT row_security_active(atsql.table_of(%L)); END', store)
+    WHEN layout.policies = '' OR same_key IS NULL
+      THEN format('BEGIN RETURN NOT row_security_active(atsql.table_of(%L)); END', store)
     ELSE format('BEGIN RETURN EXISTS (SELECT FROM %s r WHERE %s); END', relation, same_key)
   END);
 END $define$;
@@ -132,7 +140,8 @@ RETURN coalesce((
   SELECT format('OPERATOR(%s.%s)', o.oprnamespace::regnamespace, o.oprname)
   FROM pg_opclass c
   JOIN pg_am m ON m.oid = c.opcmethod AND m.amname = 'btree'
-  JOIN pg_amop a ON a.amopfamily = c.opcfamily AND a.amoplefttype = c.opcintype AND a.amoprighttype = c.opcintype AND a.amopstrategy = 3
+  JOIN pg_amop a ON a.amopfamily = c.opcfamily AND a.amoplefttype = c.opcintype AND a.amoprighttype = c.opcintype
+    AND a.amopstrategy = 3
   JOIN pg_operator o ON o.oid = a.amopopr AND o.oprnamespace <> 'pg_catalog'::regnamespace
   WHERE c.opcdefault AND c.opcintype = to_regtype((held).stored)
 ), '=');
@@ -144,7 +153,8 @@ DECLARE
 BEGIN
   RETURN array_to_string(ARRAY(
     SELECT format(', %s AS c%s', CASE
-      WHEN c.slot IS NULL THEN concat('NULL::', format_type(old.atttypid, old.atttypmod), ' COLLATE ' || nullif(old.attcollation, 0)::regcollation)
+      WHEN c.slot IS NULL THEN concat('NULL::', format_type(old.atttypid, old.atttypmod),
+        ' COLLATE ' || nullif(old.attcollation, 0)::regcollation)
       WHEN c.slot = ANY (layout.key) THEN 'e.c' || slot
       ELSE format(
         'CASE WHEN (SELECT atsql.require_columns(atsql.table_of(%1$L), ARRAY[atsql.number_of(%1$L, %2$s)])) %3$s THEN e.c%2$s END',
@@ -213,15 +223,16 @@ BEGIN
   EXECUTE atsql.fill($sql$
     CREATE OR REPLACE FUNCTION {{store}}.begins() RETURNS timestamptz STABLE PARALLEL SAFE RETURN {{begins}}::timestamptz;
 
-    CREATE OR REPLACE FUNCTION {{store}}.is_followed() RETURNS boolean LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER
+    CREATE OR REPLACE FUNCTION {{store}}.is_followed()
+    RETURNS boolean LANGUAGE plpgsql STABLE PARALLEL SAFE SECURITY DEFINER
     SET search_path = pg_catalog, pg_temp SET enable_seqscan = off SET jit = off AS $$
     DECLARE
       -- Naming the table ties the answer in the plan to its DDL.
-      fitted boolean := pg_table_is_visible(atsql.table_of('{{store}}')) IS NOT NULL AND atsql.table_fits('{{store}}');
+      fitted boolean := atsql.still_exists(atsql.table_of('{{store}}')) AND atsql.table_fits('{{store}}', {{signature}});
       store text := '{{store}}';
     BEGIN
       -- A refusal may have come from an old snapshot, so it is not taken from the plan.
-      IF NOT (fitted OR atsql.table_fits(store)) THEN RETURN false; END IF;
+      IF NOT (fitted OR atsql.table_fits(store, {{signature}})) THEN RETURN false; END IF;
       PERFORM FROM {{store}}.entries WHERE overflow IS NOT NULL LIMIT 1;
       RETURN NOT FOUND;
     END $$;
@@ -235,10 +246,14 @@ BEGIN
     CREATE OR REPLACE FUNCTION {{store}}.covers(instant timestamptz, keying integer) RETURNS boolean
     LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
     BEGIN
-      IF keying <> {{keying}} OR instant < {{store}}.begins() THEN PERFORM atsql.refuse_uncovered('{{store}}', keying); END IF;
+      IF keying <> {{keying}} OR instant < {{store}}.begins() THEN
+        PERFORM atsql.refuse_uncovered('{{store}}', keying);
+      END IF;{{revision_check}}
       RETURN {{store}}.require_followed();
     END $$;
-  $sql$, 'store', store, 'keying', layout.keying::text, 'begins', quote_literal(coalesce(layout.begins, '-infinity')));
+  $sql$, 'store', store, 'signature', quote_nullable(atsql.signature_of(atsql.table_of(store))),
+    'revision_check', format(E'\n      PERFORM atsql.require_revision(%L, ', store) || quote_literal(layout.revision) || ');',
+    'keying', layout.keying::text, 'begins', quote_literal(coalesce(layout.begins, '-infinity')));
 END $define$;
 
 CREATE FUNCTION atsql.refuse_uncovered(store text, keying integer) RETURNS void
@@ -255,4 +270,44 @@ BEGIN
   RAISE object_not_in_prerequisite_state USING
     MESSAGE = format('the history of table "%s" begins at %s', table_name, layout.begins),
     HINT = 'Ask about that instant or a later one.';
+END $$;
+
+-- Default privileges may have granted what we would not.
+CREATE FUNCTION atsql.revoke_all(object text, acl aclitem[], owner oid) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+  EXECUTE format('REVOKE ALL ON %s FROM %s CASCADE', object, array_to_string('PUBLIC'::text || ARRAY(
+    SELECT DISTINCT a.grantee::regrole::text FROM aclexplode(acl) a WHERE a.grantee NOT IN (0, owner)
+  ), ', '));
+END $$;
+
+-- Gives the store to the table's owner, as far as the caller may.
+CREATE FUNCTION atsql.hand_over(store text) RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  new_owner regrole := (SELECT c.relowner FROM pg_class c WHERE c.oid = atsql.table_of(store));
+  object text;
+BEGIN
+  IF NOT pg_has_role(new_owner, 'USAGE') THEN RETURN; END IF;
+  FOR object IN
+    SELECT o.object FROM (
+      SELECT 1, 'SCHEMA ' || store, n.nspowner FROM pg_namespace n WHERE n.oid = store::regnamespace
+      UNION ALL
+      SELECT 2, 'TABLE ' || c.oid::regclass, c.relowner FROM pg_class c
+      WHERE c.relnamespace = store::regnamespace AND c.relkind IN ('r', 'p', 'v', 'f')
+      UNION ALL
+      SELECT 2, 'FUNCTION ' || p.oid::regprocedure, p.proowner FROM pg_proc p WHERE p.pronamespace = store::regnamespace
+      UNION ALL
+      SELECT 2, format('STATISTICS %I.%I', store, s.stxname), s.stxowner FROM pg_statistic_ext s
+      WHERE s.stxnamespace = store::regnamespace
+    ) o (turn, object, owner)
+    WHERE o.owner <> new_owner AND pg_has_role(o.owner, 'USAGE') ORDER BY o.turn
+  LOOP
+    EXECUTE format('ALTER %s OWNER TO %s', object, new_owner);
+  END LOOP;
+END $$;
+
+CREATE FUNCTION atsql.require_owner(relation regclass) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  IF pg_has_role((SELECT c.relowner FROM pg_class c WHERE c.oid = relation), 'USAGE') THEN RETURN; END IF;
+  RAISE insufficient_privilege USING MESSAGE = format('must be owner of table %s', atsql.name_of(relation));
 END $$;

@@ -64,7 +64,8 @@ CREATE FUNCTION atsql.refuse_conversion(relation regclass, old atsql.history_col
 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
 BEGIN
   RAISE object_not_in_prerequisite_state USING
-    MESSAGE = format('the history of table "%s" needs a conversion for the new type of column "%s"', atsql.name_of(relation), live.name),
+    MESSAGE = format('the history of table "%s" needs a conversion for the new type of column "%s"',
+      atsql.name_of(relation), live.name),
     DETAIL = format('It was %s, and is now %s.', atsql.type_for_people(old), atsql.type_for_people(live)),
     HINT = format(
       'The table''s owner can give one, as in a USING clause: SELECT atsql.follow(%L, %L).',
@@ -86,12 +87,14 @@ BEGIN
   LOOP
     IF (pair.live).slot IS NULL AND (pair.old).slot = ANY (layout.key) THEN
       RAISE object_not_in_prerequisite_state USING
-        MESSAGE = format('the history of table "%s" cannot follow the loss of key column "%s"', atsql.name_of(relation), (pair.old).name),
+        MESSAGE = format('the history of table "%s" cannot follow the loss of key column "%s"', atsql.name_of(relation),
+          (pair.old).name),
         DETAIL = 'The column was dropped without atsql, and nothing else ties the rows to their past.',
         HINT = format('Copy what you need from %s.entries, then drop and add transaction time.', store);
     END IF;
     -- A type that was renamed has left its old name free.
-    IF atsql.widening_sql('value', pair.old, pair.live) IS NULL AND (pair.live).slot IS NOT NULL AND to_regtype((pair.old).stored) IS NOT NULL THEN
+    IF atsql.widening_sql('value', pair.old, pair.live) IS NULL AND (pair.live).slot IS NOT NULL
+      AND to_regtype((pair.old).stored) IS NOT NULL THEN
       PERFORM atsql.refuse_conversion(relation, pair.old, pair.live);
     END IF;
   END LOOP;
@@ -117,9 +120,11 @@ BEGIN
     SELECT c AS held, 'e.c' || c.slot AS value, false AS in_overflow, format_type(a.atttypid, -1) AS stored
     FROM unnest((atsql.layout_of(store)).columns) c
     JOIN pg_attribute a ON a.attrelid = (store || '.entries')::regclass AND a.attname = 'c' || c.slot
-    WHERE c.slot = ANY (slots) AND NOT coalesce(shape -> 'columns' @> jsonb_build_array(jsonb_build_object('slot', c.slot)), false)
+    WHERE c.slot = ANY (slots)
+      AND NOT coalesce(shape -> 'columns' @> jsonb_build_array(jsonb_build_object('slot', c.slot)), false)
     UNION ALL
-    SELECT jsonb_populate_record(NULL::atsql.history_column, c), format($sql$(e.overflow -> 'values' ->> %s)$sql$, n - 1), true,
+    SELECT jsonb_populate_record(NULL::atsql.history_column, c),
+      format($sql$(e.overflow -> 'values' ->> %s)$sql$, n - 1), true,
            format_type(coalesce(to_regtype(c ->> 'stored'), 'text'), -1)
     FROM jsonb_array_elements(shape -> 'columns') WITH ORDINALITY AS overflowed (c, n)
   LOOP
@@ -135,7 +140,8 @@ BEGIN
       -- A restore has renumbered the columns. Of several that had one name, only the last can be left.
       ELSE held.name = (m.live).name AND NOT atsql.was_replaced(store, shape, held)
     END;
-    held.name := coalesce(live.name, CASE WHEN held.name NOT IN (SELECT (m.live).name FROM unnest(moves) m) THEN held.name END);
+    -- A conversion can name a dropped column, unless another has taken its name.
+    IF live.name IS NOT NULL OR held.name IN (SELECT (m.live).name FROM unnest(moves) m) THEN held.name := live.name; END IF;
     IF item.in_overflow THEN held.modifier := CASE WHEN held.type = live.type THEN live.modifier ELSE -1 END; END IF;
     source.held := held;
     source.value := item.value || CASE WHEN item.in_overflow THEN '::' || held.stored ELSE '' END;
@@ -181,7 +187,9 @@ BEGIN
     END IF;
     IF value IS NULL THEN PERFORM atsql.refuse_conversion(atsql.table_of(store), item.held, item.live); END IF;
     -- Only the enum itself can say whether a text is one of its labels.
-    IF (item.live).labels IS NOT NULL THEN value := format('CASE WHEN num_nulls(%s) = 0 THEN (%1$s)::%s END', value, (item.live).type); END IF;
+    IF (item.live).labels IS NOT NULL THEN
+      value := format('CASE WHEN num_nulls(%s) = 0 THEN (%1$s)::%s END', value, (item.live).type);
+    END IF;
     assignments := array_append(assignments, format('c%s = %s', item.target, value));
   END LOOP;
   RETURN assignments;
@@ -194,7 +202,8 @@ CREATE FUNCTION atsql.convert_entries(
 ) RETURNS void LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   layout atsql.history_layout := atsql.layout_of(store);
-  is_key_marker text := CASE WHEN layout.key = '{}' THEN 'false' ELSE $sql$(e.operation = 'i' AND e.overflow IS NULL)$sql$ END;
+  is_key_marker text := CASE WHEN layout.key = '{}' THEN 'false'
+    ELSE $sql$(e.operation = 'i' AND e.overflow IS NULL)$sql$ END;
   kind record;
   sources atsql.value_source[];
   assignments text[];
@@ -209,7 +218,9 @@ BEGIN
     ORDER BY 1 NULLS FIRST$sql$, store)
   LOOP
     CONTINUE WHEN kind.of_key_markers AND layout.key = '{}';
-    sources := atsql.sources_of(store, moves, kind.shape, CASE WHEN kind.of_key_markers THEN layout.key ELSE atsql.slots_of(layout.columns) END);
+    sources := atsql.sources_of(
+      store, moves, kind.shape, CASE WHEN kind.of_key_markers THEN layout.key ELSE atsql.slots_of(layout.columns) END
+    );
     assignments := atsql.assignments_of(store, moves, sources, conversions);
     known := ARRAY(SELECT s.target FROM unnest(sources) s WHERE s.target IS NOT NULL);
     note := CASE
@@ -221,7 +232,8 @@ BEGIN
     updates := array_append(updates, format(
       'UPDATE %I.entries e SET %s WHERE %s AND %s = %s%s', store,
       array_to_string(assignments || format($sql$overflow = CASE e.operation WHEN 'i' THEN %L::jsonb END$sql$, note), ', '),
-      CASE WHEN kind.shape IS NULL THEN 'e.overflow IS NULL' ELSE format($sql$e.overflow IS NOT NULL AND e.overflow - 'values' = %L$sql$, kind.shape) END,
+      CASE WHEN kind.shape IS NULL THEN 'e.overflow IS NULL'
+        ELSE format($sql$e.overflow IS NOT NULL AND e.overflow - 'values' = %L$sql$, kind.shape) END,
       is_key_marker, kind.of_key_markers::text,
       CASE WHEN assignments = '{}' AND kind.shape IS NULL THEN $sql$ AND e.operation = 'i'$sql$ END
     ));

@@ -29,7 +29,9 @@ END $$;
 --
 -- Whole markers claim theirs first. Going forward through one image's markers (+1) and ends (-1), an end is unclaimed
 -- where the sum sinks lower than ever. Then the latest marker with given values gets the latest such end, and so on.
-CREATE FUNCTION atsql.complete_markers(store text, columns atsql.history_column[]) RETURNS void LANGUAGE plpgsql AS $$
+-- A record cannot be hashed, so a hash join would go by `n` alone.
+CREATE FUNCTION atsql.complete_markers(store text, columns atsql.history_column[]) RETURNS void
+LANGUAGE plpgsql SET enable_hashjoin = off AS $$
 DECLARE
   slots integer[] := atsql.slots_of(columns);
   note jsonb;
@@ -37,7 +39,8 @@ DECLARE
   identity text[];
 BEGIN
   FOR note IN EXECUTE format($sql$
-    SELECT overflow FROM %I.entries WHERE overflow IS NOT NULL GROUP BY 1 ORDER BY jsonb_array_length(overflow -> 'known') DESC
+    SELECT overflow FROM %I.entries
+    WHERE overflow IS NOT NULL GROUP BY 1 ORDER BY jsonb_array_length(overflow -> 'known') DESC
   $sql$, store) LOOP
     known := ARRAY(SELECT slot::integer FROM jsonb_array_elements(note -> 'known') slot);
     identity := CASE
@@ -54,17 +57,20 @@ BEGIN
         SELECT *, sum(sign) OVER forward AS total, row_number() OVER forward AS step FROM events
         WINDOW forward AS (PARTITION BY {{image}} ORDER BY ended, sign DESC ROWS UNBOUNDED PRECEDING)
       ), lows AS (
-        SELECT *, min(total) OVER (PARTITION BY {{image}} ORDER BY step ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS low
+        SELECT *,
+          min(total) OVER (PARTITION BY {{image}} ORDER BY step ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS low
         FROM sums
       ), ends AS (
-        SELECT *, ROW({{identity}}) AS identity, row_number() OVER (PARTITION BY {{identity}} ORDER BY ended DESC, was_split) AS n
+        SELECT *, ROW({{identity}}) AS identity,
+          row_number() OVER (PARTITION BY {{identity}} ORDER BY ended DESC, was_split) AS n
         FROM lows WHERE total < least(low, 0)
       ), markers AS (
-        SELECT ctid AS place, ended, ROW({{identity}}) AS identity, row_number() OVER (PARTITION BY {{identity}} ORDER BY ended DESC) AS n
+        SELECT ctid AS place, ended, ROW({{identity}}) AS identity,
+          row_number() OVER (PARTITION BY {{identity}} ORDER BY ended DESC) AS n
         FROM {{store}}.entries WHERE overflow = $1
       )
       UPDATE {{store}}.entries e SET overflow = NULL, old_digest = NULL, new_digest = NULL, ({{slots}}) = ROW({{ends}})
-      FROM markers JOIN ends USING (identity, n) WHERE e.ctid = markers.place AND e.ended = markers.ended
+      FROM markers JOIN ends USING (identity, n) WHERE e.ctid = markers.place AND (e.ended = markers.ended) IS TRUE
     $sql$,
       'store', store, 'slots', atsql.slot_list(slots), 'ends', atsql.slot_list(slots, 'ends.c%s'),
       'current_rows', atsql.current_rows_sql(store, columns), 'image', atsql.image_sql(columns, slots),
@@ -105,9 +111,10 @@ BEGIN
       ) changes WHERE entries = 2
     ), updates AS (
       UPDATE {{store}}.entries e SET operation = 'u', old_digest = NULL, new_digest = NULL
-      FROM paired WHERE e.ctid = paired.place AND e.ended = paired.ended AND e.operation = 'd'
+      FROM paired WHERE e.ctid = paired.place AND (e.ended = paired.ended) IS TRUE AND e.operation = 'd'
     )
-    DELETE FROM {{store}}.entries e USING paired WHERE e.ctid = paired.place AND e.ended = paired.ended AND e.operation = 'i'
+    DELETE FROM {{store}}.entries e USING paired
+    WHERE e.ctid = paired.place AND (e.ended = paired.ended) IS TRUE AND e.operation = 'i'
   $sql$, 'store', store, 'key', atsql.slot_list(key));
   IF blanks <> '' THEN EXECUTE format($sql$UPDATE %I.entries SET %s WHERE operation = 'i'$sql$, store, blanks); END IF;
   RETURN true;

@@ -123,6 +123,10 @@ BEGIN
     moves := array_append(moves, move);
   END LOOP;
 
+  IF is_keyless OR EXISTS (SELECT FROM unnest(moves) m WHERE m.target <> (m.live).slot) THEN
+    IF atsql.unseal(store) THEN layout.revision := gen_random_uuid(); END IF;
+  END IF;
+  PERFORM atsql.fit_archives(store, ARRAY(SELECT m.target FROM unnest(moves) m));
   blank_slots := CASE WHEN layout.key = '{}' THEN atsql.blank_slots(store, moves) ELSE '{}' END;
   IF is_keyless AND layout.key <> '{}' THEN PERFORM atsql.split_updates(store, layout.key); END IF;
   PERFORM atsql.convert_entries(store, moves, is_keyless, blank_slots, conversions, user_path);
@@ -147,7 +151,7 @@ END $$;
 -- Makes again all that is made from the layout.
 CREATE FUNCTION atsql.apply_layout(store text, layout atsql.history_layout) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET client_min_messages = warning
-  AS $define$
+AS $define$
 DECLARE
   old_slots integer[] := ARRAY(
     SELECT substr(a.attname, 2)::integer FROM pg_attribute a
@@ -175,8 +179,8 @@ BEGIN
   END IF;
 
   EXECUTE format($sql$
-    CREATE OR REPLACE FUNCTION %I.follow() RETURNS void LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog,
-      pg_temp
+    CREATE OR REPLACE FUNCTION %I.follow() RETURNS void LANGUAGE plpgsql SECURITY DEFINER
+    SET search_path = pg_catalog, pg_temp
     AS $$ BEGIN PERFORM atsql.catch_up(%1$L); END $$;
     GRANT USAGE ON SCHEMA %1$I TO PUBLIC;
     GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA %1$I TO PUBLIC;
@@ -186,8 +190,9 @@ BEGIN
   PERFORM atsql.revoke_all(c.oid::regclass::text, c.relacl, c.relowner) FROM pg_class c
   WHERE c.oid IN ((store || '.granted')::regclass, (store || '.permitted')::regclass);
   EXECUTE format('GRANT SELECT ON %I.granted, %1$I.permitted TO PUBLIC', store);
-  FOREACH statement IN ARRAY ARRAY(SELECT t.definition
-    FROM atsql.missing_triggers(store) t) LOOP EXECUTE statement; END LOOP;
+  FOREACH statement IN ARRAY ARRAY(SELECT t.definition FROM atsql.missing_triggers(store) t) LOOP
+    EXECUTE statement;
+  END LOOP;
 END $define$;
 
 -- Installing triggers must not hide that they were missing. A partition is in the clear if each of its rows has an

@@ -120,7 +120,7 @@ BEGIN
   IF (SELECT c.relkind FROM pg_class c WHERE c.oid = relation) NOT IN ('r', 'p') THEN
     RAISE wrong_object_type USING
       MESSAGE = format('"%s" is not a table', atsql.name_of(relation)),
-        HINT = 'Add transaction time to the tables that it reads.';
+      HINT = 'Add transaction time to the tables that it reads.';
   END IF;
   PERFORM atsql.exclude_vacuum(relation);
   EXECUTE format('LOCK %s IN SHARE ROW EXCLUSIVE MODE', relation);
@@ -156,7 +156,7 @@ BEGIN
     EXECUTE format('SELECT EXISTS (SELECT FROM %I.entries)', store) INTO has_entries;
     -- An old snapshot may not see them.
     IF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
-      has_entries := pg_relation_size(store || '.entries') > 0;
+      has_entries := pg_relation_size(store || '.entries') > 0 OR EXISTS (SELECT FROM atsql.tiers_of(store));
     END IF;
     SELECT min(format('View %s reads it.', c.oid::regclass)) INTO loss
     FROM pg_depend d JOIN pg_rewrite r ON r.oid = d.objid JOIN pg_class c ON c.oid = r.ev_class

@@ -32,14 +32,14 @@ BEGIN
 
   IF layout.key = '{}' THEN
     query := $sql$
-      SELECT e.ended, CASE WHEN e.operation <> 'i' THEN {{image}} END AS old_row, CASE e.operation WHEN 'i'
-        THEN {{image}} END AS new_row,
+      SELECT e.ended, CASE WHEN e.operation <> 'i' THEN {{image}} END AS old_row,
+             CASE e.operation WHEN 'i' THEN {{image}} END AS new_row,
              e.db_user, e.actor, e.reason
       FROM {{source}} e WHERE e.ended >= $1$sql$;
   ELSE
     query := $sql$
-      SELECT ended, image AS old_row, lead(image) OVER (PARTITION BY {{key}} ORDER BY ended) AS new_row, db_user, actor,
-        reason
+      SELECT ended, image AS old_row, lead(image) OVER (PARTITION BY {{key}} ORDER BY ended) AS new_row,
+             db_user, actor, reason
       FROM (
         SELECT e.ended, CASE WHEN e.operation <> 'i' THEN {{image}} END AS image, e.db_user, e.actor, e.reason, {{key}}
         FROM {{source}} e WHERE e.ended >= $1
@@ -60,7 +60,7 @@ BEGIN
       SELECT string_agg(format('changed.c%1$s %2$s e.c%1$s', c.slot, atsql.equality_of(c)), ' AND ')
       FROM unnest(columns) c WHERE c.slot = ANY (layout.key)
     )
-  ) USING coalesce(since, '-infinity'), coalesce(until, 'infinity'),
+  ) USING greatest(since, layout.begins, '-infinity'), coalesce(until, 'infinity'),
     coalesce(nullif(since, '-infinity'), nullif(until, 'infinity'));
 END $$;
 

@@ -1,6 +1,9 @@
 import type { Relation } from '../../catalog/catalog.ts';
 import type { History } from '../../catalog/history.ts';
 import type { Table } from '../../grammar/index.ts';
+import { derived, filter } from '../algebra/build.ts';
+import type { Plan } from '../algebra/plan.ts';
+import { sql } from '../algebra/scalar.ts';
 import { unsupported } from '../errors.ts';
 import { type Reach, versionsOf } from '../history/versions.ts';
 import { instantOn } from '../time/asked.ts';
@@ -33,6 +36,12 @@ export function readHistory(
   const { plan, period } = versionsOf({ relation, history, columns, row, alias, at }, reachOf(mode, scope));
   const rows = readInMode({ ...present, plan }, AXIS, { stored: period }, mode, scope);
   return { ...rows, row, alias, system: [] };
+}
+
+/** Under `atsql.as_of`, only the server can stop a function from writing. It does so for the rest of the transaction. */
+export function readOnlyIfPast(plan: Plan, { modes, statement }: Scope): Plan {
+  if (modes[AXIS].kind === 'current' || !statement.mayWrite) return plan;
+  return filter(derived('past', plan), sql`(SELECT set_config('transaction_read_only', 'on', true)) = 'on'`);
 }
 
 function reachOf(mode: Exclude<Mode, { kind: 'current' }>, scope: Scope): Reach {
