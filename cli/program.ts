@@ -3,11 +3,22 @@ import { Command } from 'commander';
 import { checkCommand } from './commands/check.ts';
 import { clockCommand } from './commands/clock.ts';
 import { demoCommand } from './commands/demo.ts';
+import { maintainCommand } from './commands/maintain.ts';
+import { migrateCommand } from './commands/migrate.ts';
 import { proxyCommand } from './commands/proxy.ts';
 import { sqlCommand } from './commands/sql.ts';
 import { translateCommand } from './commands/translate.ts';
 
-const commands = [sqlCommand, translateCommand, proxyCommand, checkCommand, clockCommand, demoCommand];
+const commands = [
+  sqlCommand,
+  translateCommand,
+  proxyCommand,
+  migrateCommand,
+  checkCommand,
+  maintainCommand,
+  clockCommand,
+  demoCommand,
+];
 
 export function createProgram(): Command {
   const { version, description } = createRequire(import.meta.url)('atsql/package.json');

@@ -45,7 +45,7 @@ export function onCreated(name: DottedName, create: UserStatement, steps: readon
   ];
 }
 
-async function ownedRelation(session: Session, name: DottedName): Promise<StoredRelation> {
+export async function ownedRelation(session: Session, name: DottedName): Promise<StoredRelation> {
   const relation = await readRelation(session, name);
   if (!relation) throw new SqlError('42P01', `relation "${name.join('.')}" does not exist`);
   if (!relation.owned) {

@@ -13,7 +13,8 @@ import {
 import { deriveValidTime } from '../migrations/declared/derived.ts';
 import { isDefinition, operationFor } from '../migrations/definitions.ts';
 import { checkAllowedAsOf, dependsOnAsOf, mentionsAsOf } from './as-of.ts';
-import { asStatement, located } from './errors.ts';
+import { eraseProcedure } from './erase.ts';
+import { asStatement, excerpt, located } from './errors.ts';
 import { follow, mayFollow, mayNeedFollowing } from './following.ts';
 import { isFresh } from './guard.ts';
 import type { Caller, Plan, Procedure, Rewrite, Untouched } from './plan.ts';
@@ -148,8 +149,14 @@ export class Interpreter {
     const executed = this.#prepared.namedIn(text);
     for (const name of executed) await this.#prepared.refresh(name, session);
     if (asOf !== undefined && !(command === 'execute' && executed.length > 0)) checkAllowedAsOf(command);
+    const prepared =
+      command === 'execute' && this.#prepared.executedBy(text.slice(scanned.span.start, scanned.span.end));
+    if (prepared && prepared.write) {
+      return this.#planOf(text, { ...prepared, write: { ...prepared.write, ...excerpt(text, 0), warnings: [] } });
+    }
 
     if (temporal && isDefinition(temporal)) return operationProcedure(text, await operationFor(temporal, session));
+    if (temporal?.kind === 'erase') return eraseProcedure(text, temporal, session);
     const asPlain = { ...this.#lexical, plainCalls: true };
     const statement = temporal ?? (asOf === undefined ? undefined : parse(text, scanned.span, asPlain));
     if (statement && statement.kind !== 'verbatim') return this.#translate(text, statement, asOf, session);

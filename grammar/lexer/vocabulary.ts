@@ -61,9 +61,9 @@ const UNRESERVED = words(`
 
 /** Our own words. None is reserved. */
 const TEMPORAL = words(`
-  coalesced contains date duration equals erase every forever ignoring immediately inclusive meets nonsequenced now nseq
-  period precedes retention seq sequenced since succeeds system_time timestamptz transactiontime tt ttime validtime
-  versioning vt vtime
+  after archive coalesced contains date duration equals erase every forever ignoring immediately import inclusive meets
+  nonsequenced now nseq period precedes retention seq sequenced since succeeds system_time timestamptz transactiontime
+  tt ttime validtime versioning vt vtime
 `);
 
 /** Servers that do not reserve these words yet have tables that use them as names. */

@@ -42,7 +42,7 @@ function constraining({ name, period, deferrable, initiallyDeferred }: TemporalC
 }
 
 function altering(action: AlterAction): Part {
-  const adds = action.kind !== 'verbatim' && action.kind !== 'dropAxis' && action.kind !== 'setRetention';
+  const adds = !['verbatim', 'dropAxis', 'setUpkeep', 'importHistory'].includes(action.kind);
   return spaced(adds && 'ADD', action);
 }
 
@@ -83,7 +83,10 @@ export const definitionLayouts: Layouts<Definition | DefinitionPart> = {
   transactiontime: ({ ignoring }) => spaced('TRANSACTIONTIME', clause('IGNORING', tuple(names(ignoring)))),
   dropAxis: ({ axis, explicit, cascade }) =>
     spaced('DROP', axisKeyword(axis), explicit && 'PERIOD', cascade && 'CASCADE'),
-  setRetention: ({ interval }) => sql`SET TRANSACTIONTIME RETENTION ${interval}`,
+  setUpkeep: ({ policy, server, interval }) =>
+    spaced('SET TRANSACTIONTIME', policy, server !== undefined && `${quoteName(server)} AFTER`, interval),
+  importHistory: ({ source, period }) =>
+    spaced('IMPORT TRANSACTIONTIME FROM', quoteDotted(source), tuple(names(period))),
 
   temporalKey: (key) => constraining(key, clause(key.primary ? 'PRIMARY KEY' : 'UNIQUE', tuple(names(key.columns)))),
   temporalCheck: (check) => constraining(check, sql`CHECK (${check.condition})`),

@@ -2,6 +2,7 @@ import { verbatim } from '../parser/capture.ts';
 import {
   accept,
   acceptOneOf,
+  after,
   choose,
   claim,
   either,
@@ -14,7 +15,7 @@ import {
   when,
 } from '../parser/combinators.ts';
 import { anyOf, at, here, peek, since } from '../parser/lookahead.ts';
-import type { AlterAction, AlterTable, DropAxis, RelationType, SetRetention } from '../tree/definition.ts';
+import type { AlterAction, AlterTable, DropAxis, ImportHistory, RelationType, SetUpkeep } from '../tree/definition.ts';
 import type { DottedName } from '../tree/node.ts';
 import { atTypeLikeWord, axes, columnRival } from './axes.ts';
 import { atTemporalConstraint, temporalConstraint } from './constraints.ts';
@@ -22,6 +23,7 @@ import { instant } from './expression.ts';
 import { relation } from './from.ts';
 import { AXES } from './groups.ts';
 import { axis } from './modifier.ts';
+import { dottedName, name } from './names.ts';
 
 export const RELATION_TYPES = ['TABLE', 'FOREIGN TABLE', 'VIEW', 'MATERIALIZED VIEW'] as const satisfies RelationType[];
 
@@ -37,9 +39,9 @@ export const alterTable = rule('alterTable', (): AlterTable => {
   const start = here();
   const relationType = introduced('ALTER', () => oneOf(...RELATION_TYPES));
   const optional = ifExists();
-  const { name, only } = relation();
-  const actions = list(() => alterActions(name)).flat();
-  return { kind: 'alterTable', span: since(start), relationType, name, ifExists: optional, only, actions };
+  const { name: table, only } = relation();
+  const actions = list(() => alterActions(table)).flat();
+  return { kind: 'alterTable', span: since(start), relationType, name: table, ifExists: optional, only, actions };
 });
 
 /** `ADD VALIDTIME AND TRANSACTIONTIME` is two actions. */
@@ -53,7 +55,11 @@ const alterActions = rule('alterActions', (table: DottedName): AlterAction[] =>
     gated(atDropAxis, () => [dropAxis(table)]),
     gated(
       () => at('SET TRANSACTIONTIME'),
-      () => [setRetention()],
+      () => [setUpkeep()],
+    ),
+    gated(
+      () => at('IMPORT TRANSACTIONTIME'),
+      () => [importHistory()],
     ),
     () => [verbatim((offset) => peek(offset) === ',')],
   ]),
@@ -89,9 +95,21 @@ function dropAxis(table: DottedName): DropAxis {
   return { kind: 'dropAxis', span: since(start), axis: dropped, explicit, cascade };
 }
 
-function setRetention(): SetRetention {
+function setUpkeep(): SetUpkeep {
   const start = here();
   claim();
-  const interval = introduced('SET TRANSACTIONTIME RETENTION', instant);
-  return { kind: 'setRetention', span: since(start), interval };
+  const policy = introduced('SET TRANSACTIONTIME', () => oneOf('RETENTION', 'PARTITION EVERY', 'ARCHIVE TO'));
+  const server = when(policy === 'ARCHIVE TO', name);
+  const interval = either(policy === 'ARCHIVE TO', () => introduced('AFTER', instant), instant);
+  return { kind: 'setUpkeep', span: since(start), policy, server, interval };
+}
+
+function importHistory(): ImportHistory {
+  const start = here();
+  claim();
+  const source = introduced('IMPORT TRANSACTIONTIME FROM', dottedName);
+  const from = introduced('(', name);
+  const to = after(',', name);
+  expect(')');
+  return { kind: 'importHistory', span: since(start), source, period: to === undefined ? [from] : [from, to] };
 }

@@ -17,7 +17,7 @@ const AXES = set('validtime transactiontime');
 const MODES = set('sequenced seq nonsequenced nseq current');
 const SHORT_AXES = set('vt tt valid transaction');
 const FIRST_WORDS = set('validtime transactiontime sequenced nonsequenced erase');
-const BEFORE_AXIS = new Set([...MODES, ...words('( add drop set as for of explain analyze verbose')]);
+const BEFORE_AXIS = new Set([...MODES, ...words('( add drop set import as for of explain analyze verbose')]);
 const AFTER_AXIS = set('( select values table with insert update delete merge period coalesced every set as and');
 const CONSTRAINTS = set('primary unique check foreign');
 

@@ -5,7 +5,7 @@ import type { Axis, Period } from './temporal.ts';
 
 export type Definition = CreateTable | AlterTable | CreateAssertion | CreateIndex | Drop;
 
-export type DefinitionPart = AddAxis | DropAxis | SetRetention | TemporalConstraint;
+export type DefinitionPart = AddAxis | DropAxis | SetUpkeep | ImportHistory | TemporalConstraint;
 
 export type RelationType = 'TABLE' | 'FOREIGN TABLE' | 'VIEW' | 'MATERIALIZED VIEW';
 
@@ -31,7 +31,7 @@ export interface AlterTable extends Syntax<'alterTable'> {
 }
 
 /** An axis or a constraint in this place is one to add. */
-export type AlterAction = AddAxis | DropAxis | SetRetention | TemporalConstraint | Verbatim;
+export type AlterAction = AddAxis | DropAxis | SetUpkeep | ImportHistory | TemporalConstraint | Verbatim;
 
 export type AddAxis = DeclaredBounds | DeclaredRange | ManagedValidtime | Transactiontime;
 
@@ -67,8 +67,17 @@ export interface DropAxis extends Syntax<'dropAxis'> {
   readonly cascade: boolean;
 }
 
-export interface SetRetention extends Syntax<'setRetention'> {
+/** `SET TRANSACTIONTIME RETENTION interval`, `PARTITION EVERY interval` or `ARCHIVE TO server AFTER interval`. */
+export interface SetUpkeep extends Syntax<'setUpkeep'> {
+  readonly policy: 'RETENTION' | 'PARTITION EVERY' | 'ARCHIVE TO';
+  readonly server?: string;
   readonly interval: Expression;
+}
+
+/** `IMPORT TRANSACTIONTIME FROM source (from, to)`, or with one range column. */
+export interface ImportHistory extends Syntax<'importHistory'> {
+  readonly source: DottedName;
+  readonly period: readonly string[];
 }
 
 export type TemporalConstraint = TemporalKey | TemporalCheck | TemporalForeignKey;

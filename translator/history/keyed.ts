@@ -83,7 +83,7 @@ export function oneKeyAt(store: Store, instant: Scalar, start: Column, key: read
 export function keyedSince(store: Store, since: Scalar | undefined, start: Column, startInReach: Column): Plan {
   const rows = store.rows();
   const previousEnd = column('previous_end', STAMP);
-  const linked = window(filter(rows.plan, since && store.endsAfter(since)), {
+  const linked = window(filter(rows.plan, store.isRetained, since && store.endsAfter(since)), {
     partition: rows.key,
     order: ascending(rows.ended),
     calls: [{ column: previousEnd, value: sql`lag(${rows.ended})` }],

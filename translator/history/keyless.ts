@@ -17,7 +17,7 @@ export function keylessSince(store: Store, since: Scalar | undefined, start: Col
   // The image alone would do, but PostgreSQL moves a filter below a window only if it is on the partition's columns.
   const same = [image, ...compared.filter(({ type }) => type?.sortable)];
 
-  const imaged = extend(filter(rows.plan, since && store.endsAfter(since)), [
+  const imaged = extend(filter(rows.plan, store.isRetained, since && store.endsAfter(since)), [
     { column: image, value: sql`ROW(${compared})::text COLLATE "C"` },
   ]);
   const numbered = window(imaged, {

@@ -110,6 +110,11 @@ export class Store {
     return or(and(this.isCurrent, sql`${instant} IS NOT NULL`), sql`${this.ended} > ${instant}`);
   }
 
+  /** A test on `rows`. Entries from before the history begins stay until `atsql maintain` has removed them all. */
+  get isRetained(): Scalar {
+    return sql`${this.ended} > ${this.begins}`;
+  }
+
   sameKey(left: readonly Scalar[], right: readonly Scalar[]): Scalar {
     const pairs = zip(this.keyFields, zip(left, right));
     return and(...pairs.map(([{ slot }, [a, b]]) => sql`${a} ${slot.equals} ${b}`));

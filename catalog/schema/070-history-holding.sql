@@ -1,0 +1,79 @@
+-- What erasure, import and upkeep share. They are all that changes the past.
+
+-- Brings a history up to date, and keeps others from changing its past or its layout. Holds up no reader or writer.
+CREATE FUNCTION atsql.hold_history(store text) RETURNS atsql.history_layout
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET client_min_messages = warning AS $$
+BEGIN
+  PERFORM atsql.require_owner(atsql.table_of(store));
+  IF NOT atsql.is_read_committed() THEN
+    RAISE feature_not_supported USING
+      MESSAGE = format('cannot change the history of table "%s" above READ COMMITTED', atsql.name_of(atsql.table_of(store))),
+      DETAIL = 'The transaction''s snapshot might miss some of it.', HINT = 'Use a READ COMMITTED transaction.';
+  END IF;
+  EXECUTE format('LOCK %s IN ACCESS SHARE MODE', atsql.table_of(store));
+  PERFORM pg_advisory_xact_lock('pg_namespace'::regclass::integer, store::regnamespace::integer);
+  -- Waiting for an advisory lock leaves the catalog caches stale. Looking for an object to drop refreshes them.
+  DROP TABLE IF EXISTS pg_catalog.atsql_no_such_table;
+  PERFORM atsql.follow(atsql.table_of(store));
+  RETURN atsql.layout_of(store);
+END $$;
+
+-- Runs a statement that others would queue behind. It waits briefly for its locks, lets them through, and tries again.
+CREATE FUNCTION atsql.run_between_others(statement text) RETURNS void LANGUAGE plpgsql SET lock_timeout = '150ms' AS $$
+DECLARE
+  deadline timestamptz := clock_timestamp() + '1 minute';
+BEGIN
+  LOOP
+    BEGIN
+      EXECUTE statement;
+      RETURN;
+    EXCEPTION WHEN lock_not_available THEN
+      IF clock_timestamp() > deadline THEN RAISE; END IF;
+    END;
+    PERFORM pg_sleep(0.5);
+  END LOOP;
+END $$;
+
+-- A transaction that has read a history takes no new lock to read it again, and so may not notice that its tiers or
+-- its beginning have changed. Such a change therefore waits for those transactions.
+CREATE FUNCTION atsql.exclude_readers(store text) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+  -- This lock holds up no writer, so it can be asked for during the second that autovacuum takes to give way.
+  EXECUTE format('LOCK %I.entries IN SHARE UPDATE EXCLUSIVE MODE', store);
+  PERFORM atsql.run_between_others(format('LOCK ONLY %I.entries', store));
+END $$;
+
+-- Saves a layout that has the same columns and key as before.
+CREATE FUNCTION atsql.amend_layout(store text, layout atsql.history_layout) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+  PERFORM atsql.save_layout(store, layout), atsql.define_guards(store);
+END $$;
+
+-- `layout_of` gives every snapshot the newest layout, but pg_proc shows it as of the snapshot.
+CREATE FUNCTION atsql.require_revision(store text, revision text) RETURNS void
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  PERFORM FROM pg_proc p WHERE p.oid = (store || '.layout()')::regprocedure AND strpos(p.prosrc, revision) > 0;
+  IF FOUND THEN RETURN; END IF;
+  RAISE serialization_failure USING
+    MESSAGE = format('the history of table "%s" was imported or moved after this transaction began', atsql.name_of(atsql.table_of(store))),
+    HINT = 'Run the transaction again.';
+END $$;
+
+-- Any relation's columns, described as those of a history are.
+CREATE FUNCTION atsql.described_columns(relation regclass) RETURNS atsql.history_column[] STABLE
+RETURN ARRAY(
+  SELECT jsonb_populate_record(NULL::atsql.history_column, jsonb_build_object(
+    'number', a.attnum, 'name', a.attname, 'type', a.atttypid::regtype,
+    'stored', format_type(s.stored, -1), 'modifier', s.modifier, 'labels', s.labels
+  ))
+  FROM pg_attribute a, atsql.storage_of(a.atttypid, a.atttypmod) s
+  WHERE a.attrelid = relation AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum
+);
+
+-- `1 entry`, `2 entries`.
+CREATE FUNCTION atsql.counted(count bigint, one text, many text DEFAULT NULL) RETURNS text IMMUTABLE
+RETURN count || ' ' || CASE count WHEN 1 THEN one ELSE coalesce(many, one || 's') END;
+
+GRANT EXECUTE ON FUNCTION atsql.hold_history, atsql.run_between_others, atsql.exclude_readers, atsql.amend_layout,
+  atsql.require_revision, atsql.described_columns, atsql.counted TO PUBLIC;

@@ -1,0 +1,47 @@
+import { Command } from 'commander';
+import { type DatabaseOptions, databaseOption, withClient } from '../database.ts';
+import { Output } from '../output/output.ts';
+import { singleLine } from '../output/text.ts';
+
+export function maintainCommand(): Command {
+  return new Command('maintain')
+    .description('prune, seal and archive history, and compact what atsql keeps')
+    .addOption(databaseOption())
+    .action(runMaintain);
+}
+
+async function runMaintain(options: DatabaseOptions): Promise<void> {
+  const { jobs } = await import('../../migrations/upkeep/jobs.ts');
+  const { withSession } = await import('../../runtime/driver/temporal.ts');
+  const { ProgressBar } = await import('../output/progress-bar.ts');
+  const output = new Output(process.stdout);
+  const bar = new ProgressBar(process.stderr);
+  let lines = 0;
+  let failures = 0;
+  const say = (line: string): Promise<void> => {
+    lines++;
+    bar.clear();
+    return output.send(`${singleLine(line)}\n`);
+  };
+
+  try {
+    await withClient(options, (client) =>
+      withSession(client, async (session) => {
+        for (const job of jobs) {
+          for await (const event of job(session)) {
+            if ('total' in event) bar.show(event.subject, event.done, event.total);
+            else if ('did' in event) await say(`${event.subject}: ${event.did}`);
+            else {
+              failures++;
+              await say(`${event.subject}: failed: ${event.error.message}`);
+            }
+          }
+        }
+      }),
+    );
+  } finally {
+    bar.clear();
+  }
+  if (lines === 0) await say('nothing to do');
+  if (failures > 0) throw new Error(`${failures} ${failures === 1 ? 'job' : 'jobs'} failed`);
+}

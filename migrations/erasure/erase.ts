@@ -1,0 +1,129 @@
+/** `ERASE FROM t WHERE …`: a query finds the keys that ever matched, and `catalog/schema/071-erasure.sql` removes them. */
+import { OWN_COLUMNS, versionsOf } from '../../catalog/managed.ts';
+import type { StoredRelation } from '../../catalog/relations.ts';
+import { queryValue, type Session } from '../../catalog/session.ts';
+import { type Erase, type Query, quoteLiteral, quoteName, type Select, SqlError } from '../../grammar/index.ts';
+import { eraseKeyLocks } from '../constraints/key-locks.ts';
+import type { Operation, TableStep, UserStatement } from '../operation.ts';
+import { onExisting, ownedRelation, qualified } from '../targets.ts';
+import { textArray } from '../transaction-time/axis.ts';
+
+type Derived = Omit<UserStatement, 'kind'>;
+
+/** The columns that tie a row to its other versions. */
+interface Key {
+  readonly columns: readonly string[];
+  /** If not, it is all of the row. */
+  readonly isDeclared: boolean;
+}
+
+/** The planner's statistics hold sample values. */
+const resample: TableStep = async (table) => {
+  const versions = versionsOf(table);
+  const { store } = versions.row;
+  const tables = new Set([qualified(table), qualified(versions), ...(store ? [`${quoteName(store)}.entries`] : [])]);
+  return [`ANALYZE ${[...tables].join(', ')}`];
+};
+
+/** Each removes the other copies that something keeps. They run once the rows and their history are gone. */
+const erasers: readonly TableStep[] = [eraseKeyLocks, resample];
+
+export interface Erasure {
+  /** The translation of the query for the keys. It has the user's parameters. */
+  readonly matching: Derived;
+  /** Its one value is the number of keys. */
+  readonly statement: UserStatement;
+  readonly operation: Operation;
+}
+
+export async function planErasure(
+  erase: Erase,
+  session: Session,
+  translate: (query: Query) => Promise<Derived>,
+): Promise<Erasure> {
+  const table = await ownedRelation(session, erase.table.name);
+  await checkErasable(table, erase, session);
+  const key = await keyOf(table, session);
+  const matching = await translate(matchingQuery(table, key, erase));
+  const statement = erasingStatement(table, key, matching);
+  const steps = onExisting([table.schema, table.name], [async () => [statement], ...erasers]);
+  return { matching, statement, operation: { steps } };
+}
+
+async function checkErasable(table: StoredRelation, { table: target }: Erase, session: Session): Promise<void> {
+  const at = target.span;
+  const versions = versionsOf(table);
+  if (table.kind !== 'table' && table.kind !== 'partitioned table') {
+    throw new SqlError('42809', `"${table.name}" is not a table`, { at });
+  }
+  const parent = await queryValue(
+    session,
+    'SELECT inhparent::pg_catalog.regclass FROM pg_catalog.pg_inherits WHERE inhrelid = $1',
+    [String(table.oid)],
+  );
+  if (parent !== undefined || (target.only && table.hasChildren)) {
+    const hint = `Erase from all of ${parent ?? table.name}.`;
+    throw new SqlError('0A000', 'ERASE from a part of a table is not supported', { hint, at });
+  }
+  if (!versions.row.store && !versions.validTime) {
+    throw new SqlError('55000', `table "${table.name}" has no valid or transaction time`, { hint: 'Use DELETE.', at });
+  }
+}
+
+async function keyOf(table: StoredRelation, session: Session): Promise<Key> {
+  const versions = versionsOf(table);
+  const sequenced = versions.sequencedKeys?.find(({ primary, during }) => primary && !during)?.columns;
+  const rowNumber = table.managed ? versions.primaryKey.filter((name) => name !== OWN_COLUMNS.end) : undefined;
+  const declared = [sequenced, table.primaryKey, rowNumber].find((columns) => columns?.length);
+  if (declared) return { columns: declared, isDeclared: true };
+  if (!table.row.store) return { columns: table.columns.map(({ name }) => name), isDeclared: false };
+  const compared = await session.query('SELECT name FROM pg_catalog.unnest(atsql.columns_of($1)) WHERE NOT ignored', [
+    table.row.store,
+  ]);
+  return { columns: compared.map(([name]) => name ?? ''), isDeclared: false };
+}
+
+/** `SELECT key FROM versions FOR TRANSACTIONTIME ALL AS t WHERE …`. Other tables in the condition are read as they are now. */
+function matchingQuery(table: StoredRelation, key: Key, { table: target, where, span }: Erase): Query {
+  const { schema, name, row } = versionsOf(table);
+  const at = { span: target.span };
+  const body: Select = {
+    kind: 'select',
+    distinct: false,
+    distinctOn: [],
+    targets: key.columns.map((column) => ({
+      kind: 'target',
+      expression: { kind: 'column', name: [column], ...at },
+      ...at,
+    })),
+    from: [
+      {
+        kind: 'table',
+        name: [schema, name],
+        only: false,
+        times: row.store ? [{ kind: 'forAll', axis: 'transactiontime', ...at }] : [],
+        ...((target.alias ?? table.managed) && {
+          alias: { kind: 'alias', name: target.alias ?? name, columns: [], ...at },
+        }),
+        ...at,
+      },
+    ],
+    where,
+    groupBy: [],
+    groupDistinct: false,
+    windows: [],
+    span,
+  };
+  return { kind: 'query', body, coalescing: [], orderBy: [], withTies: false, locking: [], span };
+}
+
+function erasingStatement(table: StoredRelation, key: Key, matching: Derived): UserStatement {
+  const texts = key.columns.map((column) => `matched.${quoteName(column)}::pg_catalog.text`);
+  const head = `SELECT atsql.erase(${quoteLiteral(qualified(table))}, ${textArray(key.columns)}, ${key.isDeclared}, ARRAY(
+SELECT DISTINCT pg_catalog.to_jsonb(ARRAY[${texts.join(', ')}]::pg_catalog.text[]) FROM (\n`;
+  return {
+    kind: 'user',
+    sql: `${head}${matching.sql}\n) AS matched))`,
+    sourceOffset: (offset) => (offset < head.length ? undefined : matching.sourceOffset(offset - head.length)),
+  };
+}

@@ -1,0 +1,23 @@
+import { readRelation } from '../../catalog/read-catalog.ts';
+import { type ImportHistory, quoteLiteral, SqlError } from '../../grammar/index.ts';
+import { excludeOtherDdl } from '../locks.ts';
+import type { TableStep } from '../operation.ts';
+import { qualified } from '../targets.ts';
+import { userStatement } from '../user-statement.ts';
+import { textArray } from './axis.ts';
+
+/** Puts another tool's versions before a history. `catalog/schema/072-history-import.sql` does the work. */
+export function importHistory({ source: name, period, span }: ImportHistory): TableStep[] {
+  const load: TableStep = async (table, session) => {
+    if (table.managed) {
+      throw new SqlError('0A000', 'cannot import transaction time into a table with managed valid time', { at: span });
+    }
+    const source = await readRelation(session, name);
+    if (!source) throw new SqlError('42P01', `relation "${name.join('.')}" does not exist`, { at: span });
+    const tables = [table, source].map((each) => quoteLiteral(qualified(each))).join(', ');
+    const call = `PERFORM atsql.import_history(${tables}, ${textArray(period)})`;
+    // As a statement of the user's, so that they get its warnings.
+    return [userStatement([`DO ${quoteLiteral(`BEGIN ${call}; END`)}`])];
+  };
+  return [excludeOtherDdl, load];
+}

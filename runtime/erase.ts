@@ -1,0 +1,33 @@
+import { type Session, withSetting } from '../catalog/session.ts';
+import type { Erase } from '../grammar/index.ts';
+import { type Erasure, planErasure } from '../migrations/erasure/erase.ts';
+import { runOperation } from '../migrations/run-operation.ts';
+import { type Derived, errorMapper, located } from './errors.ts';
+import type { Caller, Procedure } from './plan.ts';
+import { procedure } from './procedures.ts';
+import { translateStatement } from './translate-statement.ts';
+
+export async function eraseProcedure(text: string, erase: Erase, session: Session): Promise<Procedure> {
+  const plan = (on: Session): Promise<Erasure> =>
+    planErasure(erase, on, async (query) => (await translateStatement(query, on, { source: text }))[1]);
+
+  // It is planned again, since a client of the proxy may run it long after preparing it.
+  const run = async (caller: Caller): Promise<string> =>
+    runOperation((await plan(caller)).operation, caller, async (statement) => {
+      const [[count] = []] = await printingInFull(caller, () => located(caller.evaluate(statement.sql), statement));
+      return `ERASE ${count}`;
+    });
+
+  const { matching, statement } = await plan(session);
+  const head = 'SELECT FROM (';
+  const describe: Derived = {
+    sql: `${head}${matching.sql}\n) AS matched`,
+    sourceOffset: (offset) => matching.sourceOffset(offset - head.length),
+  };
+  return { ...procedure(text, describe.sql, run), shown: statement.sql, mapError: errorMapper(text, describe) };
+}
+
+/** Keys travel as text, which must read back as the same values. */
+function printingInFull<T>(session: Session, work: () => Promise<T>): Promise<T> {
+  return withSetting(session, 'DateStyle', 'ISO', () => withSetting(session, 'extra_float_digits', '1', work));
+}
