@@ -1,7 +1,7 @@
 import { beforeAll, expect, test } from 'vitest';
 import { createDatabase, type TestDatabase, textRows } from '../support/index.ts';
 import { AS_OF, createPrices } from './support/prices.ts';
-import { startProxy } from './support/proxy.ts';
+import { startProxy, startProxyWithoutClock } from './support/proxy.ts';
 import { Tap } from './support/tap.ts';
 import { say, WireClient } from './support/wire-client.ts';
 
@@ -65,9 +65,12 @@ test.each([
   expect(await client.query(AS_OF)).toEqual(['T amount:23', 'D 10', 'D 30', 'C SELECT 2', 'Z I']);
 });
 
-test('a cancel is not lost between two steps of ours', async () => {
+test.each([
+  ['the clock looks', startProxy],
+  ['a statement is planned', startProxyWithoutClock],
+])('a cancel is not lost while %s', async (_, start) => {
   const tap = await Tap.start(db.url);
-  const { url } = await startProxy(tap.url);
+  const { url } = await start(tap.url);
   const client = await WireClient.connect(url);
   const release = tap.holdReplies();
   client.send(say.query('VALIDTIME AS OF 6 SELECT pg_sleep(30) FROM price'));

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import path from 'node:path';
 import Cursor from 'pg-cursor';
 import postgres from 'postgres';
-import { beforeEach, expect, test } from 'vitest';
+import { beforeAll, beforeEach, expect, test } from 'vitest';
 import { run, scratchFolder } from '../support/command.ts';
 import { createDatabase, defer, startPrivateServer, type TestDatabase, textRows } from '../support/index.ts';
 import { AS_OF, AS_OF_PARAMETER, createPrices } from './support/prices.ts';
@@ -16,8 +16,11 @@ const program = (name: string) => path.join(import.meta.dirname, 'clients', name
 let db: TestDatabase;
 let url: string;
 
-beforeEach(async () => {
+beforeAll(async () => {
   db = await createDatabase();
+});
+
+beforeEach(async () => {
   await createPrices(db);
   ({ url } = await startProxy(db.url));
 });
@@ -52,7 +55,7 @@ testWith('pgbench', 'pgbench', '--version').each(['simple', 'extended', 'prepare
     const file = path.join(scratchFolder(), 'script.sql');
     writeFileSync(file, script.join('\n'));
     const direct = await db.direct();
-    await direct.query('CREATE TABLE tally (n int)');
+    await direct.query('DROP TABLE IF EXISTS tally; CREATE TABLE tally (n int)');
     const protocol = pipelined ? 'prepared' : mode;
     expect(await run(['pgbench', '-n', '-c3', '-t10', '-M', protocol, '-f', file, url])).toMatchObject({ code: 0 });
     expect(await textRows(direct, 'SELECT count(*) FROM tally')).toEqual(['30']);

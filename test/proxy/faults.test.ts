@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { createDatabase, startPrivateServer, type TestDatabase, textRows } from '../support/index.ts';
 import { AS_OF, createPrices } from './support/prices.ts';
-import { startProxy, type TestProxy } from './support/proxy.ts';
+import { startProxy, startProxyWithoutClock, type TestProxy } from './support/proxy.ts';
 import { Tap } from './support/tap.ts';
 import { frame, opening, say, WireClient } from './support/wire-client.ts';
 
@@ -33,7 +33,8 @@ describe('bad input ends that connection alone', () => {
     ['a length below its own size', header('Q', 3)],
     ['a negative length', header('Q', -1)],
     ['a query over a gigabyte', header('Q', 2 ** 30)],
-    ['a long Sync', header('S', 20_000)],
+    ['a long Execute', header('E', 20_000)],
+    ['a Flush with a body', frame('H', 'x')],
     ['a string without an end', frame('Q', 'SELECT 1')],
     ['a Bind cut short', frame('B', 'p')],
     ['a password out of turn', frame('p', 'x\0')],
@@ -91,7 +92,7 @@ describe('a client that vanishes', () => {
 describe('a server that vanishes', () => {
   test('at any point of temporal DDL leaves all of it or none', async () => {
     const tap = await Tap.start(db.url);
-    const { url, logs } = await startProxy(tap.url);
+    const { url, logs } = await startProxyWithoutClock(tap.url);
     const observer = await db.connect();
     const script = 'CREATE TABLE whole (a int, b int); ALTER TABLE whole ADD VALIDTIME (a, b)';
     const rehearsal = await WireClient.connect(url);

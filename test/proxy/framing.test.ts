@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Counters } from '../../runtime/proxy/counters.ts';
@@ -82,6 +83,15 @@ describe('the protocol state, without a socket', () => {
     }
   });
 
+  test('a Sync behind a COPY is dropped even if the COPY has failed by the time we hear of it', async () => {
+    const { relay, sent } = session();
+    relay.fromClient(Buffer.concat([say.run('COPY t FROM STDIN'), say.sync]));
+    relay.fromServer(Buffer.concat([frame('1'), frame('2'), frame('G', '\0\0\0'), error]));
+    await setImmediate();
+    relay.fromClient(Buffer.concat([say.copyDone, say.sync]));
+    expect(Buffer.concat(sent.toServer)).toEqual(Buffer.concat([say.run('COPY t FROM STDIN'), say.flush, say.sync]));
+  });
+
   test('no Sync reaches a server that is reading COPY data', async () => {
     const { relay, sent } = session();
     relay.fromClient(Buffer.concat([say.run('COPY t FROM STDIN'), say.sync]));
@@ -132,7 +142,12 @@ describe('fuzzing', () => {
       expect(logs.filter(({ msg }) => msg === 'internal error')).toEqual([]);
     };
     const mostly = fc.nat(3).map(Boolean);
-    await fc.assert(fc.asyncProperty(stream, damage, mostly, check), { seed, numRuns, timeout: 20_000 });
+    await fc.assert(fc.asyncProperty(stream, damage, mostly, check), {
+      seed,
+      numRuns,
+      timeout: 20_000,
+      endOnFailure: true,
+    });
     await expect.poll(() => server.openSessions).toBe(0);
   }, 600_000);
 });

@@ -1,6 +1,6 @@
 import { beforeAll, expect, test } from 'vitest';
 import { createDatabase, type TestDatabase } from '../support/index.ts';
-import { startProxy, type TestProxy } from './support/proxy.ts';
+import { startProxy, startProxyWithoutClock, type TestProxy } from './support/proxy.ts';
 import { Tap } from './support/tap.ts';
 import { frame, say, WireClient } from './support/wire-client.ts';
 
@@ -26,7 +26,7 @@ async function asTheServerDoes(talk: (client: WireClient) => Promise<string[][]>
 
 test('plain statements reach the server byte for byte', async () => {
   const tap = await Tap.start(db.url);
-  const client = await WireClient.connect((await startProxy(tap.url)).url);
+  const client = await WireClient.connect((await startProxyWithoutClock(tap.url)).url);
   const messages = [
     say.query(`SELECT 'VALIDTIME SELECT', $$AS OF$$ /* é */ ;; select  1 AS validtime`),
     Buffer.concat([say.run('SELECT $1::int AS period -- AS OF', ['1']), say.describe('P'), say.sync]),

@@ -1,7 +1,8 @@
-import { beforeEach, describe, expect, test } from 'vitest';
+import type pg from 'pg';
+import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { createDatabase, type TestDatabase, textRows } from '../support/index.ts';
 import { AS_OF, createPrices } from './support/prices.ts';
-import { onPort, startProxy, type TestProxy } from './support/proxy.ts';
+import { onPort, startProxyWithoutClock, type TestProxy } from './support/proxy.ts';
 import { Tap } from './support/tap.ts';
 import { say, WireClient } from './support/wire-client.ts';
 
@@ -9,26 +10,31 @@ const ROWS = ['D 10', 'D 30', 'C SELECT 2'];
 const DECLARE_OTHER = 'ALTER TABLE other ADD VALIDTIME (a, b)';
 
 let db: TestDatabase;
+let direct: pg.Client;
 let tap: Tap;
 let proxy: TestProxy;
 let client: WireClient;
 
-beforeEach(async () => {
+beforeAll(async () => {
   db = await createDatabase();
-  await createPrices(db);
-  tap = await Tap.start(db.url);
-  proxy = await startProxy(tap.url);
-  client = await WireClient.connect(proxy.url);
-  await client.query('CREATE TABLE other (a int, b int)');
+  direct = await db.direct();
 });
 
-const directly = async (sql: string) => textRows(await db.direct(), sql);
+beforeEach(async () => {
+  await createPrices(db);
+  tap = await Tap.start(db.url);
+  proxy = await startProxyWithoutClock(tap.url);
+  client = await WireClient.connect(proxy.url);
+  await client.query('DROP TABLE IF EXISTS other; CREATE TABLE other (a int, b int)');
+});
+
+const directly = (sql: string) => textRows(direct, sql);
 const isDeclared = async () => !(await client.query('VALIDTIME SELECT 1 FROM other')).some((line) => line[0] === 'N');
 
 /** Makes every translation of `price` wrong: its period columns trade names. */
 const SWAP_NAMES =
   'ALTER TABLE price RENAME since TO x; ALTER TABLE price RENAME until TO since; ALTER TABLE price RENAME x TO until';
-const swapNames = async () => (await db.direct()).query(SWAP_NAMES);
+const swapNames = () => direct.query(SWAP_NAMES);
 
 describe('a query', () => {
   test('answers in the simple protocol, the same when it is cached', async () => {
@@ -146,11 +152,11 @@ describe('after DDL', () => {
   });
 
   test.each(['simple', 'extended'])('a new %s statement that waited for it is not stale either', async (protocol) => {
-    const [migrator, observer] = [await db.direct(), await db.direct()];
+    const migrator = await db.direct();
     await migrator.query(`BEGIN; ${SWAP_NAMES}`);
     const replies = protocol === 'simple' ? client.query(AS_OF) : client.ask(say.run(AS_OF), say.sync);
     const waiting = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'relation'";
-    await expect.poll(() => textRows(observer, waiting), { timeout: 20_000 }).toEqual(['1']);
+    await expect.poll(() => directly(waiting), { timeout: 20_000 }).toEqual(['1']);
     await migrator.query('COMMIT');
     expect((await replies).slice(-4)).toEqual([...ROWS, 'Z I']);
   });

@@ -1,7 +1,8 @@
-import { beforeEach, expect, test } from 'vitest';
+import { beforeAll, beforeEach, expect, test } from 'vitest';
 import { createDatabase, type TestDatabase, textRows } from '../support/index.ts';
 import { createPrices } from './support/prices.ts';
-import { startProxy } from './support/proxy.ts';
+import { startProxy, startProxyWithoutClock } from './support/proxy.ts';
+import { Tap } from './support/tap.ts';
 import { say, WireClient } from './support/wire-client.ts';
 
 const RAISE = 'VALIDTIME PERIOD($1, $2) UPDATE price SET amount = amount + $3 WHERE id = 1';
@@ -10,8 +11,11 @@ const int = (value: number) => Buffer.of(0, 0, 0, value);
 let db: TestDatabase;
 let client: WireClient;
 
-beforeEach(async () => {
+beforeAll(async () => {
   db = await createDatabase();
+});
+
+beforeEach(async () => {
   await createPrices(db);
   client = await WireClient.connect((await startProxy(db.url)).url);
 });
@@ -50,6 +54,20 @@ test('RETURNING comes in binary and under a row limit, and the write is done onc
   expect(first).not.toBe(second);
   expect(rest).toEqual(['C UPDATE 2', 'Z I']);
   expect(await amounts()).toEqual(['10', '7', '7', '20']);
+});
+
+test('a cached write takes as many round trips as the manual says', async () => {
+  const tap = await Tap.start(db.url);
+  const counted = await WireClient.connect((await startProxyWithoutClock(tap.url)).url);
+  const text = 'VALIDTIME UPDATE price SET amount = 1';
+  await counted.query(text);
+  const turns = [];
+  for (const messages of [[say.query(text)], [say.run(text), say.sync]]) {
+    tap.turns = 0;
+    await counted.ask(...messages);
+    turns.push(tap.turns);
+  }
+  expect(turns).toEqual([4, 6]);
 });
 
 test('a batch of writes is all or nothing', async () => {

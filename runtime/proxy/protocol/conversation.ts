@@ -15,6 +15,9 @@ export const UNTOUCHED: Plan = { kind: 'untouched' };
 /** Work on a client's message that has to wait for the server. The client's later messages wait in turn. */
 export type Task = () => Promise<void>;
 
+/** What became of the inbox's current message. Unless it has passed, nothing has changed. */
+export type Verdict = 'passed' | 'wait' | Task;
+
 class Skipped extends Error {}
 
 /** Both sides of one session, as the core sees them. */
@@ -52,7 +55,7 @@ export class Conversation implements Session {
 
   /** Runs one statement of a task, unless the task is cancelled. What ends or undoes a transaction always runs. */
   async step<Result>(sql: string, run: () => Promise<Result>): Promise<Result> {
-    if (this.cancelled && !endsWork(sql)) await this.#cancel();
+    if (this.cancelled && !endsWork(sql)) await this.stopIfCancelled();
     try {
       return await run();
     } catch (error) {
@@ -65,7 +68,7 @@ export class Conversation implements Session {
   async plan(text: string): Promise<Plan> {
     if (!this.interpreter.concerns(text)) return UNTOUCHED;
     const plan = await this.interpreter.plan(text, this);
-    if (this.cancelled) await this.#cancel();
+    await this.stopIfCancelled();
     if (plan.kind === 'untouched') return plan;
     const { encoding } = this.backend.replies;
     encoding.exact(text);
@@ -82,7 +85,8 @@ export class Conversation implements Session {
     this.backend.replies.skipping = true;
   }
 
-  async #cancel(): Promise<never> {
+  async stopIfCancelled(): Promise<void> {
+    if (!this.cancelled) return;
     this.cancelled = false;
     await this.backend.abort();
     throw new SqlError('57014', 'canceling statement due to user request');

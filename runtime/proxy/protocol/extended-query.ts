@@ -2,7 +2,7 @@ import { SqlError } from '../../../grammar/index.ts';
 import type { Plan } from '../../plan.ts';
 import { readBind } from '../wire/client-messages.ts';
 import { Client, Target } from '../wire/types.ts';
-import { type Conversation, type Task, UNTOUCHED } from './conversation.ts';
+import { type Conversation, type Task, UNTOUCHED, type Verdict } from './conversation.ts';
 import { type Effect, effectOf, opensOrEndsBlock } from './effect.ts';
 import { sendGuardedOrPlan, underGuard } from './guard.ts';
 import { prepareAgain, sendTranslated } from './prepare.ts';
@@ -11,9 +11,6 @@ import type { Listener } from './replies.ts';
 import { announce } from './simple-query.ts';
 import { textOf } from './statement-text.ts';
 import { heldSql, type Prepared, type Statements } from './statements.ts';
-
-/** What became of the inbox's current message. Unless it has passed, nothing has changed. */
-export type Verdict = 'passed' | 'wait' | Task;
 
 /** Only portals that need more than forwarding are known. */
 interface Portal {

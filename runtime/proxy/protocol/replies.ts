@@ -68,21 +68,23 @@ export class Replies {
     this.#count(type, 1);
   }
 
-  /** Hands out every reply that has arrived. */
-  read(inbox: Inbox): void {
+  /** Hands out the replies that have arrived. True if it has paused where a COPY starts, with more to read. */
+  read(inbox: Inbox): boolean {
     while (inbox.next()) {
       const { type } = inbox;
       const listener = this.#requests[this.#first]?.listener;
       if ((type === Server.dataRow || type === Server.copyData) && (!listener?.hear || listener.streams)) {
         if (inbox.stream(this.#client)) continue;
-        return;
+        break;
       }
-      if (!inbox.gather()) return;
+      if (!inbox.gather()) break;
       const unsolicited = this.#observe(inbox);
       if (unsolicited || !listener?.hear) inbox.forward(this.#client);
       else listener.hear(inbox.take());
       if (!unsolicited) this.#advance(type);
+      if (type === Server.copyIn) return true;
     }
+    return false;
   }
 
   noteSetting(parameterStatus: Buffer): void {

@@ -5,8 +5,9 @@ import { Client, protocolViolation } from './types.ts';
 const SMALL = 10_000;
 const LARGE = 2 ** 30 - 2;
 const PASSWORD = 65_535;
+const NO_BODY = 4;
 
-/** Refuses, from its header alone, a message that the server would hang up on. */
+/** Refuses, from its header alone, a message that cannot be right. */
 export function checkHeader(type: number, size: number): void {
   const limit = lengthLimit(type);
   if (limit === undefined) throw protocolViolation(`invalid frontend message type ${type}`);
@@ -24,13 +25,15 @@ function lengthLimit(type: number): number | undefined {
       return LARGE;
     case Client.execute:
     case Client.describe:
-    case Client.sync:
-    case Client.flush:
     case Client.close:
-    case Client.copyDone:
     case Client.copyFail:
-    case Client.terminate:
       return SMALL;
+    // The server would answer a body with an error, and a Flush has no reply for that to stand in for.
+    case Client.flush:
+    case Client.sync:
+    case Client.copyDone:
+    case Client.terminate:
+      return NO_BODY;
     case Client.password:
       return PASSWORD;
     default:

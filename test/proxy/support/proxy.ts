@@ -25,6 +25,13 @@ export async function startProxy(url: string, options: Partial<ProxyOptions> = {
   return { server, port, url: onPort(url, port), logs };
 }
 
+/** For tests that count the proxy's traffic, to which the clock adds a question now and then. */
+export async function startProxyWithoutClock(url: string): Promise<TestProxy> {
+  const proxy = await startProxy(url);
+  Object.assign(proxy.server, { clockOf: () => undefined });
+  return proxy;
+}
+
 export function addressIn(url: string): { host: string; port: number } {
   const { hostname, port } = new URL(url);
   return { host: hostname, port: Number(port || 5432) };
