@@ -32,6 +32,7 @@ import {
 import { arrayType, COLLATED, isNumber, typed, typeOf } from '../algebra/types.ts';
 import { bindCall, bindGrouping, bindSpecial } from './calls.ts';
 import { castType, literalType, mixedType, operatorType } from './infer.ts';
+import { bindInterpolation, isInterpolation } from './interpolate.ts';
 import { requireVariable, resolveColumn, visible } from './namespace.ts';
 import { bindSubquery } from './query.ts';
 import { errorAt, levelsOf, type Scope, spanOf } from './scope.ts';
@@ -86,7 +87,7 @@ export function bindExpression(node: Node, scope: Scope): Scalar {
     case 'fieldSelection':
       return bindField(node, scope);
     case 'call':
-      return bindCall(node, scope);
+      return isInterpolation(node, scope) ? operand(bindInterpolation(node, scope)) : bindCall(node, scope);
     case 'special':
       return bindSpecial(node, scope);
     case 'grouping':

@@ -62,7 +62,9 @@ export function combine(left: Namespace, right: Namespace, node: FromItem, scope
   };
 }
 
-type Identity = Pick<RangeVariable, 'name' | 'schema' | 'alias' | 'row'> & { readonly system?: readonly Named[] };
+type Identity = Pick<RangeVariable, 'name' | 'schema' | 'alias' | 'row' | 'reading'> & {
+  readonly system?: readonly Named[];
+};
 
 /** The rows under their alias, or else their own name. Without a `row` they get one, a record of their columns. */
 export function named(

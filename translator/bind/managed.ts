@@ -36,13 +36,15 @@ export function readManaged(relation: Relation, managed: ManagedValidTime, node:
   const type = rowType(relation);
   const row = binding(relation.name, typed(sql`ROW(${own.map((one) => one.column)})::${type.sql}`, type));
   const period = time.period((name) => namedIn(stored, name).column, reachOf(time, stored, scope));
+  const scan = versions.validTime && scope.statement.scans.add(stored.plan, versions, versions.validTime, period);
   const rows = readInMode(
     { plan: extend(stored.plan, [row]), columns: own, periods: stored.periods },
     'validtime',
-    { stored: period },
+    { stored: scan?.searchable ?? period },
     validModeOf(time, node, scope),
     scope,
   );
+  if (scan) Object.assign(scan, { wholePeriod: rows.periods.validtime, mayEndEarly: true });
   const transactionTime = stored.columns.slice(versions.columns.length);
   return {
     ...rows,
@@ -93,7 +95,7 @@ function isSetting(mode: Mode): boolean {
 }
 
 /** Where no valid time is asked for, plain SQL's is meant: the present, or the instant of `atsql.as_of`. */
-function validModeOf(time: ManagedTime, node: Table, scope: Scope): Mode {
+export function validModeOf(time: ManagedTime, node: Table, scope: Scope): Mode {
   const { validtime, transactiontime } = scope.modes;
   if (validtime.kind === 'as of' && validtime.written) return { ...validtime, instant: time.at(validtime.instant) };
   if (validtime.kind !== 'current') return validtime;

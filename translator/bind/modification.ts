@@ -1,6 +1,7 @@
 import type { Modification, Modifier, Span } from '../../grammar/index.ts';
 import type { Plan } from '../algebra/plan.ts';
 import { unsupported } from '../errors.ts';
+import { untilNow, withoutMovingEnd } from '../managed/moving.ts';
 import { bindSequencedWrite } from '../write/index.ts';
 import { writeTargetOf } from '../write/target.ts';
 import { destinationOf } from './destination.ts';
@@ -17,7 +18,8 @@ export interface BoundWrite extends BoundQuery {
 
 /** An INSERT, UPDATE, DELETE or MERGE, in whichever mode. */
 export function bindModification(written: Modification, outer: Scope, isOutermost = false): BoundWrite {
-  const node = withPortionAsModifier(written, outer);
+  const moving = withoutMovingEnd(written);
+  const node = withPortionAsModifier(moving?.node ?? written, outer);
   const command = node.kind.toUpperCase();
   const modifier = writeModifier(node, command, outer);
   const { scope, constants } = modifier;
@@ -26,6 +28,7 @@ export function bindModification(written: Modification, outer: Scope, isOutermos
   const target = mode.kind === 'current' ? undefined : writeTargetOf(relation);
 
   if (mode.kind === 'sequenced') {
+    if (target && moving) return bindSequencedWrite(node, ...untilNow(target, mode, moving.at), modifier, isOutermost);
     if (target) return bindSequencedWrite(node, target, mode, modifier, isOutermost);
     if (relation.view)
       throw unsupported(`a sequenced ${command} through a view`, node.table.span, 'Write to its table.');

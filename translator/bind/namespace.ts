@@ -1,6 +1,7 @@
 import type { Axis, DottedName, Span } from '../../grammar/index.ts';
 import type { Alias, Plan } from '../algebra/plan.ts';
 import type { Column } from '../algebra/scalar.ts';
+import type { Reading } from './interpolate.ts';
 import { errorAt, levelsOf, type Scope } from './scope.ts';
 
 export interface Named {
@@ -21,6 +22,8 @@ export interface RangeVariable {
   readonly periods?: Partial<Record<Axis, Column>>;
   /** What FOR UPDATE OF locks. */
   readonly alias?: Alias;
+  /** Set for a table or view. */
+  readonly reading?: Reading;
 }
 
 /** The names that a FROM clause, or a part of one, provides. */

@@ -4,6 +4,7 @@ import { type Axis, quoteDotted, SqlError, type Table, type TableTime } from '..
 import type { Alias, Source } from '../algebra/plan.ts';
 import { type Column, column } from '../algebra/scalar.ts';
 import { builtinType } from '../algebra/types.ts';
+import { zip } from '../lists.ts';
 import { findCte, readCte } from './cte.ts';
 import { declaredTime, lookupKeys } from './declared.ts';
 import { bindExpression } from './expression.ts';
@@ -39,7 +40,8 @@ export function bindTable(node: Table, scope: Scope, lateral: Scope): BoundFrom 
   }
 
   const relation = requireRelation(node, scope);
-  const rows = readRelation(relation, node, { ...scope, modes });
+  const reading = { relation, node, scope: { ...scope, modes } };
+  const rows = readRelation(relation, node, reading.scope);
   for (const { axis } of node.times) {
     const mode = modes[axis];
     if (mode.kind !== 'current' && mode.met.size === 0) scope.statement.warn(`"${name}" has no ${describeAxis(axis)}`);
@@ -47,7 +49,7 @@ export function bindTable(node: Table, scope: Scope, lateral: Scope): BoundFrom 
   const from = named(
     { ...rows, plan: pinAxes(constants.around(rows.plan), modes, scope) },
     node.alias,
-    { name, schema: relation.schema, row: rows.row, alias: rows.alias, system: rows.system },
+    { name, schema: relation.schema, row: rows.row, alias: rows.alias, system: rows.system, reading },
     scope,
   );
   return { ...from, dependencies: keyDependencies(relation, rows) };
@@ -71,7 +73,7 @@ function modeOf(time: TableTime, constants: Constants, scope: Scope): Mode {
   };
 }
 
-function readRelation(relation: Relation, node: Table, scope: Scope): RelationRows {
+export function readRelation(relation: Relation, node: Table, scope: Scope): RelationRows {
   const { modes } = scope;
   refuseBorrowedPolicies(relation, scope);
   if (relation.managed) {
@@ -97,8 +99,17 @@ function readRelation(relation: Relation, node: Table, scope: Scope): RelationRo
     else for (const one of reached) if (!one.view) warnOfMissingHistory(one, declared !== undefined, scope);
   }
   if (!declared) return rows;
-  const time = declaredTime(relation, declared, rows.columns, isPast(rows));
-  return { ...rows, ...readInMode(rows, 'validtime', time, modes.validtime, scope) };
+  const time = declaredTime(relation, declared, rows.columns, scope.statement.trustsConstraints && !isPast(rows));
+  const scan = scope.statement.scans.add(rows.plan, relation, declared, time.stored);
+  const read = readInMode(
+    rows,
+    'validtime',
+    { ...time, stored: scan?.searchable ?? time.stored },
+    modes.validtime,
+    scope,
+  );
+  if (scan) scan.wholePeriod = read.periods.validtime;
+  return { ...rows, ...read };
 }
 
 function hasAxis(relation: Relation, axis: Axis): boolean {
@@ -150,6 +161,7 @@ export function scanTable(
     column: column(name, { ...builtinType(base), sortable: base === 'oid' || base === 'tid' }),
     hidden: true,
   }));
+  const { trustsConstraints } = scope.statement;
   const row = column(relation.name, rowType(relation));
   const alias = { name: node.alias?.name ?? relation.name };
   const plan: Source = {
@@ -158,6 +170,10 @@ export function scanTable(
     alias,
     columns: [...columns, ...system].map((one) => one.column),
     row,
+    notNull:
+      trustsConstraints && relation.kind !== 'foreign table'
+        ? zip(relation.columns, columns).flatMap(([{ notNull }, own]) => (notNull ? own.column : []))
+        : [],
     lookups: quietly(() => lookupKeys(relation))?.map((key) =>
       columns.flatMap((one) => (key.includes(one.name) ? one.column : [])),
     ),

@@ -38,7 +38,7 @@ export function bindTemporalExpression(node: TemporalExpression, scope: Scope, e
     case 'periodPredicate':
       return bindPredicate(node, scope);
     case 'now':
-      throw unsupported('NOW as the end of a period', spanOf(node, scope), 'now() is the current time.');
+      throw unsupported('NOW as the end of a period outside INSERT', spanOf(node, scope), 'now() is the current time.');
   }
 }
 

@@ -31,7 +31,7 @@ export class ManagedTime {
 
   /** Where a moving end lies as of a transaction time. */
   reachAt(moment: Scalar): Scalar {
-    return sql`${this.at(moment)} + ${this.domain.tick}`;
+    return typed(sql`${this.at(moment)} + ${this.domain.tick}`, builtinType(this.domain.type));
   }
 
   /**

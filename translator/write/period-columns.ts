@@ -15,6 +15,7 @@ export interface StoredValue {
 /** For a new row. */
 export function storedBounds(target: WriteTarget, domain: Domain, period: Period): StoredValue[] {
   const { declared } = target;
+  if (target.boundsOf) return target.boundsOf(period);
   if (declared.kind === 'range')
     return [{ attribute: storedAttribute(target, declared.column), value: rangeOf(domain, period) }];
   return (['from', 'to'] as const).map((side) => {

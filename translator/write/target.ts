@@ -2,6 +2,7 @@ import type { Attribute, DeclaredValidTime, Relation, SequencedKey } from '../..
 import type { Plan } from '../algebra/plan.ts';
 import type { Column, Scalar } from '../algebra/scalar.ts';
 import { managedTarget } from '../managed/target.ts';
+import type { Period } from '../time/domain.ts';
 import type { StoredPeriod } from '../time/stored-period.ts';
 
 /** Where a write over valid time goes. */
@@ -16,6 +17,8 @@ export interface WriteTarget {
   readonly keys: readonly SequencedKey[];
   /** A version's period, if that is not simply what `declared` names. */
   periodOf?(column: (name: string) => Column): StoredPeriod;
+  /** Likewise, how a new version's period is stored. */
+  boundsOf?(period: Period): { readonly attribute: Attribute; readonly value: Scalar }[];
   /** A condition that takes locks of the target's own. It is tested once, before any version is locked or written. */
   claim?(touched: Touched): Scalar;
   /** Statements without parameters, to run around the write and in the same transaction. */
