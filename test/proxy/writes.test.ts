@@ -67,7 +67,19 @@ test('a cached write takes as many round trips as the manual says', async () => 
     await counted.ask(...messages);
     turns.push(tap.turns);
   }
-  expect(turns).toEqual([4, 6]);
+  expect(turns).toEqual([1, 3]);
+});
+
+test('a simple write that another writer overtakes is described and returned once', async () => {
+  const [rival, observer] = [await db.direct(), await db.direct()];
+  await rival.query('BEGIN; UPDATE price SET amount = 11 WHERE amount = 10');
+  const replies = client.query(
+    'VALIDTIME PERIOD(0, 5) UPDATE price SET amount = amount + 1 WHERE id = 1 RETURNING amount',
+  );
+  const waiting = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
+  await expect.poll(() => textRows(observer, waiting), { timeout: 20_000 }).toEqual(['1']);
+  await rival.query('COMMIT');
+  expect(await replies).toEqual(['T amount:23|validtime:3904', 'D 12|[0,5)', 'C UPDATE 1', 'Z I']);
 });
 
 test('a batch of writes is all or nothing', async () => {

@@ -1,5 +1,15 @@
 import type { Row } from '../../../catalog/session.ts';
-import { type Arguments, bind, close, execute, FLUSH, NO_ARGUMENTS, parse, SYNC } from '../wire/client-messages.ts';
+import {
+  type Arguments,
+  bind,
+  close,
+  describe,
+  execute,
+  FLUSH,
+  NO_ARGUMENTS,
+  parse,
+  SYNC,
+} from '../wire/client-messages.ts';
 import type { Inbox } from '../wire/inbox.ts';
 import { Outbox } from '../wire/outbox.ts';
 import { readReport, readRow, readyForQuery, toError } from '../wire/server-messages.ts';
@@ -22,6 +32,8 @@ export type TransactionStatus = 'idle' | 'implicit' | 'block' | 'failed';
 export interface Call extends Arguments {
   readonly parameterTypes?: readonly number[];
   readonly resultFormats?: readonly number[];
+  /** Whether to ask for the result's columns. */
+  readonly describes?: boolean;
 }
 
 /** The server's side of a session: sends requests, ours among the client's, and knows what state they leave. */
@@ -146,6 +158,7 @@ export class Backend {
     this.send(CLOSE_OWN_STATEMENT, hearing);
     this.send(parse(OWN, text, call.parameterTypes), hearing);
     this.send(bind({ resultFormats: [], ...call, portal: OWN, statement: OWN }), hearing);
+    if (call.describes) this.send(describe(Target.portal, OWN), hearing);
     this.send(EXECUTE_OWN, listener);
   }
 

@@ -94,7 +94,7 @@ export async function underGuard(conversation: Conversation, guard: string, send
 }
 
 /** Our own statement and portal stand in for the unnamed ones. `listener` is told of the end of Execute alone. */
-function guardWire(backend: Backend, listener: Listener): GuardWire {
+export function guardWire(backend: Backend, listener: Listener): GuardWire {
   const hearing = { ...listener, end() {} };
   return {
     parse({ text, name = OWN }) {

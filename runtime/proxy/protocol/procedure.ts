@@ -7,6 +7,7 @@ import type { Call } from './backend.ts';
 import type { Conversation } from './conversation.ts';
 import { effectOf, opensOrEndsBlock } from './effect.ts';
 import { withoutPosition } from './frontend.ts';
+import { sendGuardedWrite } from './guarded-write.ts';
 
 /** How a procedure was called in the extended protocol. */
 export interface PortalCall extends Call {
@@ -32,6 +33,8 @@ export function runProcedure(conversation: Conversation, procedure: Procedure, c
     notify: (notice) => conversation.notify(notice),
     relay: (sql) => conversation.step(sql, () => relay(conversation, sql, call)),
     evaluate: (sql) => conversation.step(sql, () => evaluate(conversation, sql, call)),
+    sendGuarded: (statement, progress) =>
+      conversation.step(statement.sql, () => sendGuardedWrite(conversation, statement, progress, call)),
     complete: (tag) => conversation.frontend.send(commandComplete(tag)),
   };
   conversation.counters.temporalStatements++;
