@@ -36,3 +36,58 @@ VALIDTIME AS OF '1998-03-01' SELECT title, sum(amount) FROM title JOIN salary US
 SELECT title, sum(amount) FROM title t JOIN salary s USING (emp_no)
 WHERE '1998-03-01' >= t.from_date AND '1998-03-01' < t.to_date AND '1998-03-01' >= s.from_date AND '1998-03-01' < s.to_date
 GROUP BY title;
+
+-- name: outer join
+VALIDTIME SELECT s.emp_no, amount, title FROM salary s LEFT JOIN title t ON t.emp_no = s.emp_no AND title LIKE 'Senior%';
+-- by hand
+SELECT emp_no, amount, title, daterange(greatest(s.from_date, t.from_date), least(s.to_date, t.to_date))
+FROM salary s JOIN title t USING (emp_no)
+WHERE title LIKE 'Senior%' AND greatest(s.from_date, t.from_date) < least(s.to_date, t.to_date)
+UNION ALL
+SELECT emp_no, amount, NULL, unnest(datemultirange(daterange(from_date, to_date)) - coalesce(senior, '{}'))
+FROM salary LEFT JOIN (
+  SELECT emp_no, range_agg(daterange(from_date, to_date)) AS senior FROM title WHERE title LIKE 'Senior%' GROUP BY emp_no
+) seniors USING (emp_no);
+
+-- name: correlated count
+VALIDTIME SELECT emp_no, (SELECT count(*) FROM title t WHERE t.emp_no = d.emp_no) FROM dept_emp d;
+-- by hand
+SELECT emp_no, coalesce(titles, 0), daterange(greatest(from_date, day), least(to_date, next))
+FROM dept_emp LEFT JOIN (
+  SELECT emp_no AS holder, day, lead(day) OVER days AS next, (sum(sum(change)) OVER days)::bigint AS titles
+  FROM title, LATERAL (VALUES (date '-infinity', 0), (from_date, 1), (to_date, -1)) event (day, change)
+  GROUP BY emp_no, day WINDOW days AS (PARTITION BY emp_no ORDER BY day)
+) running ON holder = emp_no AND greatest(from_date, day) < least(to_date, next)
+WHERE from_date < to_date;
+
+-- name: window
+VALIDTIME SELECT emp_no, title, rank() OVER (PARTITION BY emp_no ORDER BY title) FROM title;
+-- by hand
+SELECT emp_no, title, rank() OVER (PARTITION BY emp_no, day ORDER BY title), daterange(day, next)
+FROM title JOIN (
+  SELECT emp_no, day, lead(day) OVER (PARTITION BY emp_no ORDER BY day) AS next
+  FROM (SELECT DISTINCT emp_no, day FROM title, LATERAL (VALUES (from_date), (to_date)) event (day)) changes
+) stretches USING (emp_no)
+WHERE from_date <= day AND day < to_date;
+
+-- name: top three of a sample
+VALIDTIME SELECT * FROM (SELECT emp_no, amount FROM salary WHERE emp_no % 200 = 0 ORDER BY amount DESC, emp_no LIMIT 3) best;
+-- by hand
+WITH sample AS MATERIALIZED (SELECT * FROM salary WHERE emp_no % 200 = 0)
+SELECT emp_no, amount, daterange(day, next) FROM (
+  SELECT day, lead(day) OVER (ORDER BY day) AS next FROM (SELECT from_date FROM sample UNION SELECT to_date FROM sample) changes (day)
+) stretches, LATERAL (
+  SELECT emp_no, amount FROM sample WHERE from_date <= day AND day < to_date ORDER BY amount DESC, emp_no LIMIT 3
+) best;
+
+-- name: skewed groups
+VALIDTIME SELECT CASE WHEN emp_no % 10 = 0 THEN emp_no ELSE 0 END AS who, sum(amount) FROM salary GROUP BY 1;
+-- by hand
+SELECT who, total, daterange(day, next) FROM (
+  SELECT who, day, lead(day) OVER days AS next, sum(sum(sign)) OVER days AS n, (sum(sum(sign * total)) OVER days)::bigint AS total
+  FROM (
+    SELECT CASE WHEN emp_no % 10 = 0 THEN emp_no ELSE 0 END AS who, from_date, to_date, sum(amount) AS total
+    FROM salary WHERE from_date < to_date GROUP BY 1, 2, 3
+  ) parts, LATERAL (VALUES (from_date, 1), (to_date, -1)) event (day, sign)
+  GROUP BY who, day WINDOW days AS (PARTITION BY who ORDER BY day)
+) running WHERE n > 0;
