@@ -66,7 +66,9 @@ function lookAlikeHint(text: string): string | undefined {
 
 function describeReport(report: Report, excerpt: string[] = []): string {
   const { severity = 'ERROR', code, message, detail, hint, where } = report;
-  const notes = Object.entries({ DETAIL: detail, HINT: hint, CONTEXT: where }).filter(([, text]) => text);
+  // The inside of our own triggers is no help to the user.
+  const context = /^PL\/pgSQL function "?atsql[_.]/.test(where ?? '') ? undefined : where;
+  const notes = Object.entries({ DETAIL: detail, HINT: hint, CONTEXT: context }).filter(([, text]) => text);
   const headline = `${severity}${code ? ` ${code}` : ''}: ${message}`;
   return harmless([headline, ...excerpt, ...notes.map((note) => note.join(': '))].join('\n'));
 }

@@ -14,15 +14,15 @@ import { dropConstraints, installedOn, sweep } from './installed.ts';
 import type { Clauses } from './queries.ts';
 import { createStore, newStore } from './store.ts';
 
-const takenSql = `SELECT 1 FROM pg_catalog.pg_class WHERE relname = $1
-  AND relnamespace = pg_catalog.to_regnamespace(pg_catalog.quote_ident(coalesce($2, pg_catalog.current_schema())))`;
-
 export function createAssertion({ name: dotted, check, span }: CreateAssertion): Operation {
-  const [store, name, view] = [newStore(), dotted.at(-1) ?? '', quoteDotted(dotted)];
+  const [name, view] = [dotted.at(-1) ?? '', quoteDotted(dotted)];
+  let store = '';
   const define: Step = async (session) => {
-    if (await queryValue(session, takenSql, [name, dotted.at(-2) ?? null])) {
+    const schema = dotted.at(-2) ?? (await queryValue(session, 'SELECT pg_catalog.current_schema()')) ?? '';
+    if (await queryValue(session, 'SELECT pg_catalog.to_regclass($1)', [quoteDotted([schema, name])])) {
       throw new SqlError('42710', `an assertion or relation named "${name}" already exists`, { at: span });
     }
+    store = await newStore(session, [schema, name]);
     return [
       ...(await sweep(session)),
       { kind: 'user', ...(await violationsSql(session, view, check, failuresOf(check.condition))) },

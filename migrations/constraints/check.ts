@@ -3,8 +3,7 @@ import { queryValue, type Session, sqlState } from '../../catalog/session.ts';
 import { quoteName } from '../../grammar/index.ts';
 import type { Check, Finding } from '../check.ts';
 import { qualified } from '../targets.ts';
-import { describe, type Installed, installedOn } from './installed.ts';
-import { template } from './template.ts';
+import { describe, type Installed, installedOn, isSound } from './installed.ts';
 import { revalidate } from './upkeep.ts';
 
 export const checkConstraints: Check = async function* (session) {
@@ -21,7 +20,7 @@ export const checkConstraints: Check = async function* (session) {
 };
 
 async function findingsOf(session: Session, constraint: Installed): Promise<Finding[]> {
-  const { store, rule, owned, disabledOn } = constraint;
+  const { rule, owned, disabledOn } = constraint;
   if (!rule) return [{ severity: 'warning', message: 'it is from a newer release of atsql', hint: 'Upgrade atsql.' }];
   const disabled = disabledOn.map(
     (table): Finding => ({
@@ -36,7 +35,7 @@ async function findingsOf(session: Session, constraint: Installed): Promise<Find
       { severity: 'warning', message: 'this role may not check its rows', hint: 'Run the check as the owner.' },
     ];
   }
-  if ((await queryValue(session, template('is-sound'), [store])) !== 't') {
+  if (!(await isSound(session, constraint))) {
     return [
       { severity: 'fault', message: 'its functions are not as atsql made them', hint: 'Drop it and add it again.' },
     ];

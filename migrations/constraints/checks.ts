@@ -86,11 +86,11 @@ async function conditionSql(session: Session, target: TimedTarget, row: RowSql, 
 
 function withSubqueries(check: TemporalCheck): TableStep[] {
   const { condition, span } = check;
-  const store = newStore();
-  let name = '';
+  let [name, store] = ['', ''];
   const define: TableStep = async (table, session) => {
     const target = timedTargetOf(table, span);
     name = await constraintName(session, target, check, [], 'check');
+    store = await newStore(session, [table.schema, table.name, name]);
     const key = target.rows.sequencedKeys?.[0]?.columns ?? table.primaryKey;
     const values = key.map((each) => ({ kind: 'column', name: [table.name, each], span }) as const);
     const { sql } = await violationsSql(session, `${store}.violations`, check, {

@@ -11,6 +11,7 @@ import {
   type Span,
   SqlError,
   type TemporalCheck,
+  type Verbatim,
 } from '../../grammar/index.ts';
 import type { UserStatement } from '../operation.ts';
 import { qualified } from '../targets.ts';
@@ -55,12 +56,18 @@ export async function violationsSql(
     (node) => ('axis' in node && node.axis === 'transactiontime') || (node.kind === 'modifier' && node.asOf),
   );
   if (past) throw new SqlError('0A000', 'transaction time is not supported in a constraint', { at: past.span });
-  const [{ sql, warnings, sourceOffset }] = await translated(session, sequenced(period, failures, span));
+  const verbatim = (text: string): Verbatim => ({ kind: 'verbatim', text, span });
+  // As a view, it counts on no constraint and on no index of ours, which may be behind when the check runs.
+  const { sql, warnings, sourceOffset } = await translated(session, {
+    ...{ kind: 'createView', name: [view], columns: [], span },
+    ...{ ifNotExists: false, orReplace: false, materialized: false, recursive: false },
+    head: verbatim(`CREATE VIEW ${view} AS SELECT * FROM (`),
+    statement: sequenced(period, failures, span),
+    // Without an order, the limit would tempt the planner into a plan that is quick only when there are violations.
+    tail: verbatim(`) AS violation (offender, period) ORDER BY period, offender LIMIT ${SHOWN + 1}`),
+  });
   for (const warning of warnings) session.notify(warning);
-  const head = `CREATE VIEW ${view} AS SELECT * FROM (\n`;
-  // Without an order, the limit would tempt the planner into a plan that is quick only when there are violations.
-  const tail = `\n) AS violation (offender, period) ORDER BY period, offender LIMIT ${SHOWN + 1}`;
-  return { sql: head + sql + tail, sourceOffset: (offset) => sourceOffset(offset - head.length) };
+  return { sql, sourceOffset };
 }
 
 /** Puts triggers on the tables under the store's view `violations`, and checks their rows. */

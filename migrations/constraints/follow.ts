@@ -25,7 +25,7 @@ export function withConstraints(others: readonly Follower[]): Follower[] {
   return [follower, ...others];
 }
 
-async function operationOfOthers(
+export async function operationOfOthers(
   others: readonly Follower[],
   statement: UserStatement,
   session: Session,

@@ -36,14 +36,14 @@ export function addForeignKey(key: TemporalForeignKey): TableStep[] {
 
     const name = await constraintName(session, child, key, columns, 'fkey');
     const sides = sidesOf(reference, span);
-    const store = newStore();
+    const store = await newStore(session, [table.schema, table.name, name]);
     const rule = { kind: 'foreign key', onDelete, anchors: anchorCount(sides), zone } as const;
     const events = sharesTrigger(reference) ? undefined : 'INSERT OR UPDATE';
     return [
       ...(await sweep(session)),
       excludeWriters([child.table, child.rows, parent.table, parent.rows]),
-      ...(await ensureIndex(session, child.rows, { columns })),
-      ...(await ensureIndex(session, parent.rows, probeByStart(parent, parentColumns))),
+      ...(await ensureIndex(session, store, child.rows, { columns })),
+      ...(await ensureIndex(session, store, parent.rows, probeByStart(parent, parentColumns))),
       ...createStore(store, [...sides[0].anchors, ...sides[1].anchors]),
       placeholder(store),
       constraintTrigger(store, { ...key, name, table: child.rows, events, when: dependingOn(parent.table), rule }),
@@ -104,7 +104,7 @@ async function checkComparable(
   at: Span,
 ): Promise<void> {
   const value = ([{ rows }, column]: [Target, string]): string =>
-    `(SELECT ${quoteName(column)} FROM ${qualified(rows)} LIMIT 0)`;
+    `COALESCE((SELECT ${quoteName(column)} FROM ${qualified(rows)} LIMIT 0), NULL)`;
   const typeOf = ([{ rows }, column]: [Target, string]): string | undefined =>
     rows.columns.find(({ name }) => name === column)?.type.sql;
   try {

@@ -1,10 +1,10 @@
 /** The B-trees that checks probe. One that the table already has will do, and constraints share ours. */
-import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
 import type { Relation } from '../../catalog/catalog.ts';
 import type { Session } from '../../catalog/session.ts';
 import { quoteDotted, quoteName, words } from '../../grammar/index.ts';
 import { qualified } from '../targets.ts';
+import { digest } from './naming.ts';
 import type { Target } from './target.ts';
 import { template } from './template.ts';
 
@@ -25,14 +25,15 @@ export function probeByStart({ period }: Target, columns: readonly string[]): Pr
   return { columns, start: period && { column: isRange ? period.column : period.from, isRange } };
 }
 
-export async function ensureIndex(session: Session, table: Relation, probe: Probe): Promise<string[]> {
+export async function ensureIndex(session: Session, store: string, table: Relation, probe: Probe): Promise<string[]> {
   if ((await indexesOf(session, table)).some((each) => serves(each, probe))) return [];
   const parts = probe.columns.map(quoteName);
   if (probe.start) {
     const column = quoteName(probe.start.column);
     parts.push(probe.start.isRange ? `pg_catalog.lower(${column})` : column);
   }
-  return [`CREATE INDEX ${PREFIX}${randomBytes(5).toString('hex')} ON ${qualified(table)} (${parts.join(', ')})`];
+  const name = PREFIX + digest([store, table.name, parts]);
+  return [`CREATE INDEX IF NOT EXISTS ${name} ON ${qualified(table)} (${parts.join(', ')})`];
 }
 
 /** Drops those of our indexes that none of the probes needs. */

@@ -1,7 +1,7 @@
 /** The constraints that a database has, and dropping them. */
 import { z } from 'zod';
 import { parseRule, type Rule } from '../../catalog/constraints.ts';
-import type { Session } from '../../catalog/session.ts';
+import { queryValue, type Session } from '../../catalog/session.ts';
 import { quoteName } from '../../grammar/index.ts';
 import { qualified } from '../targets.ts';
 import { dropIdleIndexes, type Probe } from './indexes.ts';
@@ -112,6 +112,11 @@ export async function sweep(session: Session): Promise<string[]> {
     ({ owned, hasLapsed, own, parent, view }) => owned && hasLapsed && !own && !parent && !view,
   );
   return dropConstraints(session, left);
+}
+
+/** A role that calls another's function must know that it will not run with the caller's rights. */
+export async function isSound(session: Session, { store }: Installed): Promise<boolean> {
+  return (await queryValue(session, template('is-sound'), [store])) === 't';
 }
 
 export function describe({ name, own }: Installed): string {

@@ -39,12 +39,13 @@ export function addKey(key: TemporalKey): TableStep[] {
     const during = key.period && (await evaluatePeriod(session, target, key.period));
     const side = sideOf(target, columns, during);
     const rule: KeyRule = { kind: 'key', primary, width: columns.length, anchors: anchorCount([side]), during };
-    const store = newStore();
-    const notNull = columns.map((column) => `ALTER ${quoteName(column)} SET NOT NULL`).join(', ');
+    const store = await newStore(session, [table.schema, table.name, name]);
+    const nullable = table.columns.filter(({ name: column, notNull }) => columns.includes(column) && !notNull);
+    const notNull = nullable.map((column) => `ALTER ${quoteName(column.name)} SET NOT NULL`).join(', ');
     return [
       ...(await sweep(session)),
       excludeWriters([table, rows]),
-      ...(await ensureIndex(session, rows, probeByStart(target, columns))),
+      ...(await ensureIndex(session, store, rows, probeByStart(target, columns))),
       ...createStore(store, side.anchors),
       ...statements('key-locks', { store }),
       placeholder(store),
@@ -52,7 +53,7 @@ export function addKey(key: TemporalKey): TableStep[] {
       ...(await defineKey(session, store, target, columns, rule)),
       ...handOver(store, rows),
       ...(await verify(session, store, [rows], VIOLATED)),
-      ...(primary && !during && rows === table ? [`ALTER TABLE ${qualified(table)} ${notNull}`] : []),
+      ...(primary && !during && rows === table && notNull ? [`ALTER TABLE ${qualified(table)} ${notNull}`] : []),
     ];
   };
   return [excludeOtherDdl, add];
@@ -89,7 +90,7 @@ export async function defineKey(
     new_period: side.period('NEW'),
     lock_old: lock('OLD'),
     lock_new: lock('NEW'),
-    neighbours: side.neighbours(side.key('NEW'), 'change.after', { from: side.start('NEW') }),
+    neighbours: side.neighbours(side.key('NEW'), 'change.reach', { from: side.start('NEW') }),
   });
   return defineRoutines(store, {
     sides: [side],

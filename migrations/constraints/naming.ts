@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { Session } from '../../catalog/session.ts';
 import { SqlError, type TemporalConstraint } from '../../grammar/index.ts';
 import type { Target } from './target.ts';
@@ -35,4 +36,9 @@ export async function takenNames(session: Session, { table, rows }: Target): Pro
     [String(table.oid), String(rows.oid)],
   );
   return new Set(found.flat());
+}
+
+/** The end of a name that we make up. */
+export function digest(parts: readonly unknown[]): string {
+  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 10);
 }

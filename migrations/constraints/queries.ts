@@ -1,5 +1,5 @@
 /** Sequenced queries that are built around parts of the user's DDL. Errors in them point into the user's text. */
-import { readCatalog, type ServerCatalog } from '../../catalog/read-catalog.ts';
+import { readCatalog } from '../../catalog/read-catalog.ts';
 import { type Session, withSetting } from '../../catalog/session.ts';
 import {
   type Expression,
@@ -9,6 +9,7 @@ import {
   type Select,
   type Span,
   SqlError,
+  type Statement,
 } from '../../grammar/index.ts';
 import { translate } from '../../translator/index.ts';
 import type { Translation } from '../../translator/translation.ts';
@@ -43,9 +44,8 @@ export function tableItem({ table }: TimedTarget, span: Span): FromItem {
   return { kind: 'table', name: [table.schema, table.name], only: false, times: [], span };
 }
 
-export async function translated(session: Session, query: Query): Promise<[Translation, ServerCatalog]> {
-  const catalog = await readCatalog(session, query);
-  return [translate(query, catalog, { source: '' }), catalog];
+export async function translated(session: Session, statement: Statement): Promise<Translation> {
+  return translate(statement, await readCatalog(session, statement), { source: '' });
 }
 
 /** The period to which a constraint is limited, evaluated now, as the text of a range of the target's type. */
@@ -55,7 +55,7 @@ export async function evaluatePeriod(session: Session, target: TimedTarget, peri
   const noRows = sequenced(undefined, { targets: [], from: tableItem(target, span), where: never }, span);
   // The subquery gives untyped bounds the type of the axis.
   const exists = { kind: 'subquery', form: 'exists', query: { ...noRows, modifier: undefined }, span } as const;
-  const [{ sql }] = await translated(session, sequenced(period, { targets: [exists] }, span));
+  const { sql } = await translated(session, sequenced(period, { targets: [exists] }, span));
   const read = `SELECT pg_catalog.unnest(pg_catalog.range_agg(validtime))::pg_catalog.text FROM (${sql}) AS asked`;
   // This changes how dates are printed, and not the order in which their fields are read.
   const [[range] = [], another] = await withSetting(session, 'DateStyle', 'ISO', () => session.query(read));

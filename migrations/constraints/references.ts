@@ -43,8 +43,10 @@ export function defineReference(store: string, reference: Reference): string[] {
   const { range, multirange } = domainOf(reference);
   const rekeying = `'${REKEYING_SETTING}' || ${store}.anchored('parent_key_01')::oid`;
   const common = { store, range, multirange, rekeying, this_statement: THIS_STATEMENT };
-  const orphaned = (row: string, period: string): string =>
-    `multirange(${period}) * ${child.presence(parent.key(row), period)} - ${parent.presence(parent.key(row), period)}`;
+  // All versions of the parent are read only when some child seems to have lost it.
+  const orphaned = (row: string, period: string, lost: string): string => `(
+  SELECT CASE WHEN isempty(doubtful) THEN doubtful ELSE doubtful - ${parent.presence(parent.key(row), period)} END
+  FROM (SELECT ${lost} * ${child.presence(parent.key(row), period)} OFFSET 0) AS found (doubtful))`;
 
   const referencing = template('referencing-steps', {
     ...common,
@@ -61,11 +63,11 @@ export function defineReference(store: string, reference: Reference): string[] {
     ...common,
     ...changeOf(parent),
     is_parent: sharesTrigger(reference) || 'TG_NARGS = 0',
-    names: plannedNames(store),
+    names: plannedNames(store, [child, parent]),
     old_key: parent.key('OLD').join(', '),
     old_key_text: parent.keyText(parent.key('OLD')),
     neighbours: parent.neighbours(parent.key('OLD'), 'referenced.period'),
-    orphaned: orphaned('OLD', 'referenced.period'),
+    orphaned: orphaned('OLD', 'referenced.period', 'referenced.lost'),
     acts: acts(reference) && `keeps_key AND (${THIS_STATEMENT} IN (${rekeyed.join(', ')})) IS NOT TRUE`,
     action: acts(reference) ? callAction(store, reference) : '',
   });
@@ -73,12 +75,12 @@ export function defineReference(store: string, reference: Reference): string[] {
     ...common,
     acts: acts(reference),
     key_text: parent.keyText(parent.key('removed')),
-    orphaned: orphaned('removed', parent.period('removed')),
+    orphaned: orphaned('removed', parent.period('removed'), `$2::${multirange}`),
   });
   const isZoned = reference.parent.period && reference.parent.period.type !== reference.child.period.type;
   return [
     ...statements('latest-snapshot', { store, name: 'recheck', statements: recheck }),
-    ...statements('removal', common),
+    ...statements('removal', { ...common, rekeying_setting: REKEYING_SETTING }),
     ...(acts(reference) ? defineAction(store, reference) : []),
     ...defineRoutines(store, {
       sides: [child, parent],
@@ -113,10 +115,11 @@ function domainOf(reference: Reference, at?: Span): Domain {
  * once. So the action takes every instant at which the child has no parent. While the check is deferred, though,
  * a child may be waiting for a parent to come, and must lose only what was removed.
  */
-function callAction(store: string, { deferrable }: Reference): string {
-  const act = (within: string): string => `PERFORM ${store}.act(${plannedNames(store)}, OLD, ${within});`;
+function callAction(store: string, reference: Reference): string {
+  const names = plannedNames(store, sidesOf(reference));
+  const act = (within: string): string => `PERFORM ${store}.act(${names}, OLD, ${within});`;
   const everywhere = act(`'{(,)}'`);
-  if (!deferrable) return everywhere;
+  if (!reference.deferrable) return everywhere;
   return `BEGIN\n  ${act('referenced.orphaned')}\nEXCEPTION WHEN foreign_key_violation THEN\n  ${everywhere}\nEND;`;
 }
 

@@ -44,8 +44,8 @@ export function defineRoutines(store: string, { sides, steps, verifications, zon
     ...statements('enforcing', {
       store,
       steps,
-      replans: replans(store),
-      names: plannedNames(store),
+      replans: replans(store, sides),
+      names: plannedNames(store, sides),
       verifications: checks.join('\n'),
       zone: zone === undefined ? '' : `SET TimeZone = ${quoteLiteral(zone)}`,
     }),
@@ -58,11 +58,13 @@ export function anchorCount(sides: readonly Side[]): number {
 }
 
 /** The store's `names()`, at no cost once it is planned. */
-export function plannedNames(store: string): string {
-  return `CASE WHEN ${replans(store)} THEN ${store}.planned_names() END`;
+export function plannedNames(store: string, sides: readonly Side[]): string {
+  return `CASE WHEN ${replans(store, sides)} THEN ${store}.planned_names() END`;
 }
 
 /** It is always true, but cannot be folded. So the tables stay in the plan, which is made again after DDL on them. */
-function replans(store: string): string {
-  return `num_nonnulls(TG_RELID, ${store}.anchored('own_key_01'), ${store}.anchored('parent_key_01')) > 0`;
+function replans(store: string, sides: readonly Side[]): string {
+  const tables = sides.map(({ keySlots }) => `${store}.anchored('${keySlots[0]}')`);
+  const locks = sides.length === 1 ? [`'${store}.locks'::regclass`] : [];
+  return `num_nonnulls(TG_RELID, ${[...tables, ...locks].join(', ')}) > 0`;
 }

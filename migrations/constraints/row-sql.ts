@@ -21,8 +21,9 @@ export class RowSql {
   ) {
     const named = ({ name, type }: Attribute): Named => ({ name, column: column(name, type) });
     this.columns = relation.columns.map(named);
-    // NOT NULL can be dropped without our knowing, so the bounds are taken to be nullable, as in a past state.
-    this.time = declaredTime(relation, period, this.columns, true);
+    // NOT NULL can be dropped without our knowing.
+    const obeysConstraints = false;
+    this.time = declaredTime(relation, period, this.columns, obeysConstraints);
   }
 
   /** The row's period as a range in `domain`, which is its own or a finer one. It is never NULL. */

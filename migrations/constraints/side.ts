@@ -70,7 +70,8 @@ export class Side {
     const { comparesAs } = this.options;
     const terms = left.map((value, index) => {
       const compared = keySlot(comparesAs ?? this.name, index);
-      return `${value} ${slot(`${compared}.equals`)} ${right[index]}${comparesAs ? slot(`${compared}.collate`) : ''}`;
+      const [cast, equals, collate] = ['cast', 'equals', 'collate'].map((fact) => slot(`${compared}.${fact}`));
+      return `${value}${cast} ${equals} ${right[index]}${cast}${comparesAs ? collate : ''}`;
     });
     return terms.join(' AND ');
   }

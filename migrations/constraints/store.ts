@@ -1,10 +1,10 @@
 /** The schema that a constraint keeps its code in. catalog/constraints.ts says how it is found. */
-import { randomBytes } from 'node:crypto';
 import type { Relation } from '../../catalog/catalog.ts';
 import { type Rule, STORE_PREFIX } from '../../catalog/constraints.ts';
 import { queryValue, type Session } from '../../catalog/session.ts';
 import { quoteLiteral, quoteName, SqlError } from '../../grammar/index.ts';
 import { qualified } from '../targets.ts';
+import { digest } from './naming.ts';
 import { doBlock, statements, template } from './template.ts';
 
 /** How many offenders an error lists. */
@@ -23,8 +23,12 @@ export interface Deferral {
   readonly initiallyDeferred: boolean;
 }
 
-export function newStore(): string {
-  return STORE_PREFIX + randomBytes(5).toString('hex');
+/** A free name. It follows from the constraint's, so that the same migrations give the same schema everywhere. */
+export async function newStore(session: Session, constraint: readonly string[]): Promise<string> {
+  for (let attempt = 0; ; attempt++) {
+    const store = STORE_PREFIX + digest([...constraint, attempt]);
+    if (!(await queryValue(session, 'SELECT pg_catalog.to_regnamespace($1)', [store]))) return store;
+  }
 }
 
 export function createStore(store: string, anchors: readonly Anchor[]): string[] {

@@ -4,6 +4,7 @@ import type { StoredRelation } from '../../catalog/relations.ts';
 import { queryValue, type Session } from '../../catalog/session.ts';
 import { type Erase, type Query, quoteLiteral, quoteName, type Select, SqlError } from '../../grammar/index.ts';
 import { eraseKeyLocks } from '../constraints/key-locks.ts';
+import { eraseFromIndexes } from '../indexes/maintain.ts';
 import type { Operation, TableStep, UserStatement } from '../operation.ts';
 import { onExisting, ownedRelation, qualified } from '../targets.ts';
 import { textArray } from '../transaction-time/axis.ts';
@@ -26,7 +27,7 @@ const resample: TableStep = async (table) => {
 };
 
 /** Each removes the other copies that something keeps. They run once the rows and their history are gone. */
-const erasers: readonly TableStep[] = [eraseKeyLocks, resample];
+const erasers: readonly TableStep[] = [eraseKeyLocks, eraseFromIndexes, resample];
 
 export interface Erasure {
   /** The translation of the query for the keys. It has the user's parameters. */

@@ -66,6 +66,7 @@ test.each(variants)('$storage, ON DELETE $action', async ({ storage: name, actio
     CREATE SCHEMA free;
     CREATE TABLE free.parent AS TABLE parent;
     CREATE TABLE free.child AS TABLE child`);
+  await direct.query('SET jit = off');
   const [parents, children] = [at('free.parent', storage), at('free.child', storage)];
   const isOrphan = `c.id IS NOT NULL AND NOT EXISTS (SELECT FROM ${parents} p WHERE (p.id, p.i) = (c.id, c.i))`;
   const duplicates = `SELECT FROM ${parents} p GROUP BY id, i HAVING count(*) > 1
@@ -93,7 +94,7 @@ test.each(variants)('$storage, ON DELETE $action', async ({ storage: name, actio
       ['delete', `DELETE FROM @ ${some}`],
     ][below(6)];
 
-    await direct.query(`TRUNCATE free.parent, free.child;
+    await direct.query(`DELETE FROM free.parent; DELETE FROM free.child;
       INSERT INTO free.parent TABLE parent; INSERT INTO free.child TABLE child; ${write.replace('@', `free.${table}`)}`);
     const acts = action !== 'NO ACTION' && table === 'parent' && kind !== 'rekey';
     const faults = acts ? duplicates : `${duplicates} UNION ALL SELECT FROM ${children} c WHERE ${isOrphan}`;

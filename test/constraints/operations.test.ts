@@ -168,3 +168,29 @@ test("a key compares as its type's own equality does (needs citext)", async ({ s
   expect(await outcome(client, `INSERT INTO t VALUES ('ada', 'glad', 4, 6)`)).toBe('23505');
   expect(await outcome(client, 'DELETE FROM t')).toBe('23503');
 });
+
+test('upkeep and ERASE forget key locks, and an old snapshot still cannot miss a duplicate', async () => {
+  const db = await createDatabase();
+  const [owner, old] = [await db.connect(), await db.direct()];
+  await owner.query(`
+    CREATE TABLE t (n int PRIMARY KEY, id int, s int, e int, VALIDTIME UNIQUE (id)) AS VALIDTIME (s, e) AND TRANSACTIONTIME;
+    INSERT INTO t VALUES (1, 1, 1, 5)`);
+  await old.query('INSERT INTO t VALUES (2, 2, 1, 5)');
+  const [store] = await textRows(owner, `SELECT nspname FROM pg_namespace WHERE nspname LIKE 'atsql_constraint%'`);
+  const locks = async () => Number(await textRows(owner, `SELECT count(*) FROM ${store}.locks`));
+  const maintain = async () => expect(await atsql(['maintain', '--database-url', db.url])).toMatchObject({ code: 0 });
+
+  await old.query('BEGIN ISOLATION LEVEL REPEATABLE READ; SAVEPOINT a; SELECT 1');
+  await owner.query('INSERT INTO t VALUES (3, 3, 1, 5)');
+  await maintain();
+  expect(await outcome(old, 'INSERT INTO t VALUES (4, 3, 1, 5)')).toBe('40001');
+  await old.query('ROLLBACK TO a');
+  await owner.query('ERASE FROM t WHERE n = 1');
+  expect(await locks()).toBe(0);
+  expect(await outcome(old, 'INSERT INTO t VALUES (4, 3, 1, 5)')).toBe('40001');
+  await old.query('ROLLBACK');
+
+  await owner.query('INSERT INTO t VALUES (5, 5, 1, 5)');
+  // An open transaction in any database of the server holds pruning back.
+  await expect.poll(() => maintain().then(locks), { timeout: 30_000 }).toBe(0);
+});

@@ -1,4 +1,4 @@
-/** Writers at every isolation level fight over a few keys. A reader checks the data of each instant meanwhile. */
+/** Writers at every isolation level fight over a few keys. After each transaction, the data of every instant is checked. */
 import { expect, test } from 'vitest';
 import { createDatabase, textRows } from '../support/index.ts';
 import { outcome, randomFrom } from './support.ts';
@@ -31,11 +31,12 @@ test.each([
     CREATE TABLE parent (id int, v int, s int, e int) AS VALIDTIME (s, e);
     CREATE TABLE child (id int, v int, s int, e int) AS VALIDTIME (s, e);
     ${ddl}`);
+  await (await db.direct()).query(`ALTER DATABASE ${db.name} SET jit = off`);
   const reader = await db.direct();
   const outcomes = new Set<string>();
 
   async function write(writer: number): Promise<void> {
-    const client = await db.connect();
+    const client = await db.direct();
     const below = randomFrom(writer);
     for (let round = 0; round < 60; round++) {
       const [id, from] = [below(2), below(4)];

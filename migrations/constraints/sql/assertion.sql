@@ -2,8 +2,6 @@
 -- Above, it cannot, and its update of this row fails with 40001.
 CREATE UNLOGGED TABLE {{store}}.turn (id boolean PRIMARY KEY DEFAULT true, is_unchecked boolean NOT NULL);
 
-INSERT INTO {{store}}.turn VALUES (true, false);
-
 -- Called as each row is written. The argument is there to make the trigger depend on the view.
 CREATE FUNCTION {{store}}.note_change(violations regclass) RETURNS boolean
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -48,6 +46,8 @@ BEGIN
   IF TG_LEVEL = 'STATEMENT' THEN PERFORM {{store}}.note_change(NULL); END IF;
   IF TG_WHEN = 'BEFORE' THEN RETURN NULL; END IF;
   UPDATE {{store}}.turn SET is_unchecked = false WHERE id AND is_unchecked;
-  IF FOUND THEN PERFORM {{store}}.verify({{message}}); END IF;
+  IF NOT FOUND THEN RETURN NULL; END IF;
+  IF current_setting('transaction_isolation') <> 'read committed' THEN PERFORM {{store}}.require_recent_snapshot(); END IF;
+  PERFORM {{store}}.verify({{message}});
   RETURN NULL;
 END $$;

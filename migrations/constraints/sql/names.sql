@@ -9,15 +9,7 @@ DECLARE
   anchor record;
   base regtype;
 BEGIN
-  -- A snapshot from before the constraint, or before a table was rewritten, hides rows that nothing else would detect.
-  IF NOT EXISTS (SELECT FROM pg_namespace WHERE nspname = '{{store}}') OR EXISTS (
-    SELECT FROM pg_statistic_ext s JOIN pg_class c ON c.oid = s.stxrelid
-    WHERE s.stxnamespace = '{{store}}'::regnamespace
-      AND (pg_get_statisticsobjdef(s.oid) IS NULL OR c.relfilenode <> pg_relation_filenode(c.oid))
-  ) THEN
-    RAISE serialization_failure USING MESSAGE = 'could not serialize access due to a concurrent schema change';
-  END IF;
-
+  PERFORM {{store}}.require_recent_snapshot();
   FOR anchor IN
     SELECT s.stxname AS name, split_part(s.stxname, '_', 1) AS side, c.oid::regclass AS relation, c.relkind, a.attcollation,
            format_type(a.atttypid, a.atttypmod) AS type, quote_ident(({{store}}.address(c.oid, a.attnum))[3]) AS column_name
@@ -38,6 +30,8 @@ BEGIN
       anchor.name, anchor.column_name,
       anchor.name || '.type', anchor.type,
       anchor.name || '.base', (SELECT typname FROM pg_type WHERE oid = base),
+      -- The equality of enums does not accept a domain over one.
+      anchor.name || '.cast', coalesce((SELECT '::' || base FROM pg_type WHERE oid = base AND typtype = 'e'), ''),
       anchor.name || '.collate', coalesce(' COLLATE ' || nullif(anchor.attcollation, 0)::regcollation, ''),
       anchor.name || '.equals', coalesce((
         SELECT format('OPERATOR(%s.%s)', o.oprnamespace::regnamespace, o.oprname)
@@ -72,6 +66,7 @@ $$;
 
 -- In `message` and `detail`, %1$s is the constraint, %2$s its table and %3$s the table that it references.
 -- The detail is given for each of `keys`, which are from the table on `side`: %4$s is the key, and %5$s its period.
+-- Triggers call it in an assignment, since PERFORM would quote the whole call in the error's context.
 CREATE OR REPLACE FUNCTION {{store}}.reject(code text, side text, message text, detail text, keys text[], periods text[])
 RETURNS void LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE

@@ -7,7 +7,7 @@ ELSE
   BEGIN
     EXECUTE format('WITH removed AS MATERIALIZED (SELECT ($1::%s).*) ', subject[1]) || {{store}}.fill($query$
       SELECT {{key_text}}, {{orphaned}} FROM removed
-    $query$, subject[3]::jsonb) INTO key, orphaned USING subject[2];
+    $query$, subject[3]::jsonb) INTO key, orphaned USING subject[2], subject[4];
     IF NOT isempty(orphaned) THEN
       IF {{acts}} THEN
         RAISE serialization_failure USING MESSAGE = 'could not serialize access due to concurrent update';

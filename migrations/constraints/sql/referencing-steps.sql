@@ -2,6 +2,7 @@
 DECLARE
   period {{range}};
   gap {{multirange}};
+  raised text;
 BEGIN
   EXIT referencing WHEN TG_NARGS = 0 OR TG_OP = 'DELETE';
   period := {{new_period}};
@@ -16,7 +17,7 @@ BEGIN
     -- The row may have gone since. And a parent that was split while we waited for it has parts that we did not see.
     gap := multirange(referencing.period) * {{referenced}} - {{locked_parents}};
     IF NOT isempty(referencing.gap - {{parents}}) THEN
-      PERFORM {{store}}.reject('23503', 'own', 'insert or update on table "%2$s" violates foreign key constraint "%1$s"',
+      raised := {{store}}.reject('23503', 'own', 'insert or update on table "%2$s" violates foreign key constraint "%1$s"',
         '%4$s is not present in table "%3$s" during %5$s.', ARRAY[{{new_key_text}}], ARRAY[referencing.gap::text]);
     END IF;
   END LOOP;

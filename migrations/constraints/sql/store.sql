@@ -32,3 +32,21 @@ CREATE OR REPLACE FUNCTION {{store}}.listing(lines text[]) RETURNS text
 LANGUAGE sql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
   SELECT array_to_string(lines[:{{shown}}], E'\n') || CASE WHEN cardinality(lines) > {{shown}} THEN E'\nThere are more.' ELSE '' END
 $$;
+
+-- A snapshot from before the constraint, or before a table was rewritten, hides rows that no lock would give away.
+CREATE OR REPLACE FUNCTION {{store}}.require_recent_snapshot() RETURNS void
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  store oid := (SELECT oid FROM pg_namespace WHERE nspname = '{{store}}');
+BEGIN
+  IF store IS NULL
+    OR EXISTS (SELECT FROM pg_statistic_ext WHERE stxnamespace = store AND pg_get_statisticsobjdef(oid) IS NULL)
+    OR EXISTS (
+      SELECT FROM pg_class
+      WHERE oid = ANY (to_regclass('{{store}}.locks')::oid || ARRAY(
+        SELECT tgrelid FROM pg_trigger WHERE tgfoid = to_regprocedure('{{store}}.enforce()')
+      )) AND relfilenode <> pg_relation_filenode(oid))
+  THEN
+    RAISE serialization_failure USING MESSAGE = 'could not serialize access due to a concurrent schema change';
+  END IF;
+END $$;
