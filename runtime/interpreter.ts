@@ -149,9 +149,8 @@ export class Interpreter {
     const executed = this.#prepared.namedIn(text);
     for (const name of executed) await this.#prepared.refresh(name, session);
     if (asOf !== undefined && !(command === 'execute' && executed.length > 0)) checkAllowedAsOf(command);
-    const prepared =
-      command === 'execute' && this.#prepared.executedBy(text.slice(scanned.span.start, scanned.span.end));
-    if (prepared && prepared.write) {
+    const prepared = this.#prepared.executedBy(text.slice(scanned.span.start, scanned.span.end));
+    if (prepared?.write) {
       return this.#planOf(text, { ...prepared, write: { ...prepared.write, ...excerpt(text, 0), warnings: [] } });
     }
 

@@ -10,6 +10,7 @@ interface Prepared {
 
 const DUPLICATE_PREPARED_STATEMENT = '42P05';
 const EXECUTE = /\bexecute\b/i;
+const EXECUTED = /^execute\s*(?:"((?:[^"]|"")+)"|([^\s("]+))/i;
 
 /** One connection's temporal statements made by SQL's PREPARE. Each is prepared again when its translation is stale. */
 export class PreparedStatements {
@@ -24,6 +25,12 @@ export class PreparedStatements {
     if (this.#byName.size === 0 || !EXECUTE.test(text)) return [];
     const folded = text.replaceAll('""', '"').toLowerCase();
     return [...this.#byName.keys()].filter((name) => folded.includes(name.toLowerCase()));
+  }
+
+  /** The translation that this very statement executes, if it is an EXECUTE of one. */
+  executedBy(text: string): Translated | undefined {
+    const [, quoted, bare] = EXECUTED.exec(text) ?? [];
+    return this.#byName.get(quoted?.replaceAll('""', '"') ?? bare?.toLowerCase() ?? '')?.translated;
   }
 
   async refresh(name: string, session: Session): Promise<void> {

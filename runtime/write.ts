@@ -1,4 +1,5 @@
 /** Runs a write over valid time: one statement, tried again for as long as other writers overtake it. */
+import { concurrentSchemaChange } from '../catalog/read-catalog.ts';
 import { atomically, sqlState } from '../catalog/session.ts';
 import type { Translation } from '../translator/translation.ts';
 import { HIDDEN_ROWS_SETTING } from '../translator/write/failure.ts';
@@ -10,6 +11,9 @@ import { Setbacks } from './write-errors.ts';
 
 /** A prepared guard is gone after DEALLOCATE ALL. */
 const NO_SUCH_STATEMENT = '26000';
+
+/** The callers whose write is being translated again. */
+const startingOver = new WeakSet<Caller>();
 
 type Run = (caller: Caller) => Promise<string>;
 
@@ -36,7 +40,7 @@ export function writeProcedure(text: string, translation: Translation, guard: st
       } catch (error) {
         if (!sqlState(error)) throw error;
         if (stage === 'guarding' && (isStale(error as ErrorFields) || sqlState(error) === NO_SUCH_STATEMENT))
-          return runAfresh(caller);
+          return startOver(caller, runAfresh);
         // Once the statement has finished the client may have its rows, and there is no trying again.
         if (stage !== 'guarded') throw error;
         await setbacks.recoverFrom(error as Error & ErrorFields, caller);
@@ -69,4 +73,15 @@ export function writeProcedure(text: string, translation: Translation, guard: st
 
   const described = describe ?? translation;
   return { ...procedure(text, described.sql, run), guard, shown: sql, mapError: errorMapper(text, described) };
+}
+
+/** Planning in a transaction block locks out DDL, so a second stale translation will not be cured by a third. */
+async function startOver(caller: Caller, runAfresh: Run): Promise<string> {
+  if (startingOver.has(caller)) throw concurrentSchemaChange();
+  startingOver.add(caller);
+  try {
+    return await atomically(caller, () => runAfresh(caller));
+  } finally {
+    startingOver.delete(caller);
+  }
 }

@@ -18,6 +18,8 @@ import { Statement as Gathered, type Scope } from './bind/scope.ts';
 import { type Doc, emit, origin, render } from './emit/index.ts';
 import { unsupported } from './errors.ts';
 import { refineHistories } from './history/refine.ts';
+import { useIndexes } from './indexes/index.ts';
+import { Scans } from './indexes/scan.ts';
 import type { TranslateOptions, Translation } from './translation.ts';
 import { translateCopyFrom } from './write/copy.ts';
 
@@ -25,8 +27,9 @@ import { translateCopyFrom } from './write/copy.ts';
 export function translate(statement: Statement, catalog: Catalog, options: TranslateOptions): Translation {
   const { source, asOf, guarded } = options;
   const definesView = statement.kind === 'createView' && !statement.materialized;
-  const isRunNow = (statement.kind === 'explain' ? statement.statement : statement).kind === 'query';
-  const gathered = new Gathered(catalog, source, definesView, guarded && isRunNow);
+  const isStored = !guarded || statement.kind === 'createView';
+  const scans = new Scans(!isStored);
+  const gathered = new Gathered(catalog, source, definesView, !isStored, scans);
   const at = { start: statement.span.start, end: statement.span.start };
   const instant = asOf === undefined ? undefined : castTo('timestamptz', text(asOf));
   const past: Mode | undefined = instant && { kind: 'as of', instant, written: 'as a setting', met: new Set(), at };
@@ -35,7 +38,7 @@ export function translate(statement: Statement, catalog: Catalog, options: Trans
     const { doc, validTimeColumn, command, describe } = translateStatement(statement, { statement: gathered, modes });
     return {
       ...render(doc),
-      warnings: gathered.warnings,
+      warnings: [...gathered.warnings, ...(statement.kind === 'explain' ? scans.notices : [])],
       validTimeColumn,
       writes: gathered.writes,
       command,
@@ -75,14 +78,16 @@ function translateStatement(statement: Statement, scope: Scope): Translated {
         );
       }
       const { head, tail } = statement;
-      const { doc, validTimePosition, validTimeColumn } = translateStatement(statement.statement, scope);
-      if (statement.kind === 'prepare' && scope.statement.writes.length > 0) {
-        throw unsupported('PREPARE of this write over valid time', head.span, "Use your driver's prepared statements.");
-      }
+      const { doc, validTimePosition, validTimeColumn, command, describe } = translateStatement(
+        statement.statement,
+        scope,
+      );
       const isCreated = 'columns' in statement && validTimePosition !== undefined;
       return {
         doc: [origin(head.span, head.text), '\n', doc, tail ? ['\n', origin(tail.span, tail.text)] : ''],
         validTimeColumn: isCreated ? (statement.columns[validTimePosition] ?? 'validtime') : validTimeColumn,
+        // These are for its EXECUTE, which has no parameters to describe.
+        ...(statement.kind === 'prepare' && { command, describe: describe && [] }),
       };
     }
     case 'copyTable':
@@ -90,7 +95,10 @@ function translateStatement(statement: Statement, scope: Scope): Translated {
     case 'verbatim':
       return { doc: origin(statement.span, statement.text) };
     default:
-      throw unsupported(statement.kind === 'erase' ? 'ERASE' : 'temporal DDL inside another statement', statement.span);
+      throw unsupported(
+        `${statement.kind === 'erase' ? 'ERASE' : 'temporal DDL'} inside another statement`,
+        statement.span,
+      );
   }
 }
 
@@ -101,7 +109,8 @@ function translateQuery(statement: Query | Modification, scope: Scope): Translat
       : bindModification(statement, scope, true);
   const rows = readQuery(bound, { ...scope, modes: PLAIN });
   const names = rows.columns.map(({ name }) => name);
-  const plan = readOnlyIfPast(refineHistories(rows.plan, scope.statement.showsWholePeriods), scope);
+  const { scans, showsWholePeriods } = scope.statement;
+  const plan = readOnlyIfPast(useIndexes(refineHistories(rows.plan, showsWholePeriods), scans), scope);
   const doc = emit(projectionOf({ ...rows, plan }), names, scope.statement.parameters);
   if (bound.standsFor) {
     const { command, withoutResult } = bound.standsFor;

@@ -56,6 +56,16 @@ export default {
       );
       report(`${command}, one key`, single, command === 'UPDATE');
 
+      const spelled = (statement: string): string => {
+        const values = oneKey();
+        return statement.replace(/\$(\d)/g, (_, number) => `'${values[number - 1]}'${number > 1 ? '::date' : ''}`);
+      };
+      const unique = await compareTimes(
+        { byHand: () => bare(spelled(byHand)), sequenced: () => client.query(spelled(sequenced)) },
+        { rounds: 50 * bench.options.rounds, warmUp: 50 },
+      );
+      report(`${command}, one key, new text each time`, unique, false);
+
       const results = new Set<string>();
       const onAll = async (write: (values: unknown[]) => Promise<unknown>): Promise<number> => {
         await bare(LOAD);

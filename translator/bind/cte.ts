@@ -120,6 +120,9 @@ function bindCte(cte: Cte, scope: Scope, recursive: boolean): { definition: Defi
   const name = scope.statement.cteNames.fresh(cte.name);
 
   const entry: CteEntry = (use, at) => {
+    if (statement.kind !== 'query' && !statement.returning) {
+      throw errorAt(use, at, '0A000', `WITH query "${cte.name}" does not have a RETURNING clause`);
+    }
     const fresh = zip(columns, names).map(([one, own]) => column(own, one.type));
     const rest = fresh.slice(named.length);
     const read = periods.map(({ axis, stored }) => {

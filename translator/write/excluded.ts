@@ -2,7 +2,7 @@ import type { Attribute } from '../../catalog/catalog.ts';
 import { quoteName, type TargetTable } from '../../grammar/index.ts';
 import { asColumn, extend } from '../algebra/build.ts';
 import type { Binding } from '../algebra/plan.ts';
-import { type Column, type Scalar, separated, sql, template, traitsOf } from '../algebra/scalar.ts';
+import { type Column, hasTrait, type Scalar, separated, sql, template, traitsOf } from '../algebra/scalar.ts';
 import type { Proposed } from './insert.ts';
 import { storedBounds } from './period-columns.ts';
 import { StoredRow } from './stored-row.ts';
@@ -21,7 +21,8 @@ export class Excluded {
     private readonly write: Write,
   ) {
     this.row = new StoredRow(write.target, table, write.scope, 'excluded');
-    this.isSingle = proposed.plan.kind === 'unit';
+    this.isSingle =
+      proposed.plan.kind === 'unit' && !proposed.values.some(({ value }) => value && hasTrait(value, 'returnsSet'));
   }
 
   /** Computes what the statement reads, once, so that the row that is inserted is the row that was compared. */

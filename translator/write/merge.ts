@@ -7,7 +7,7 @@ import { bindFrom, combine } from '../bind/from.ts';
 import { enter, errorAt, type Scope } from '../bind/scope.ts';
 import { StoredRow } from './stored-row.ts';
 import type { WriteTarget } from './target.ts';
-import { bindAssignments, bindGiven, insertedValues } from './values.ts';
+import { bindAssignments, bindGiven, insertedValues, refuseSets } from './values.ts';
 import type { Action, Decision, Write } from './write.ts';
 
 /** `source LEFT JOIN target`, or another join as the WHEN clauses need, with a CASE that picks the clause. */
@@ -35,6 +35,7 @@ export function decideMerge(node: Merge, { target, scope }: Write): Decision {
     const { names, test } = cases[when.match];
     const own = when.condition && bindExpression(when.condition, enter(scope, names, 'MERGE WHEN conditions'));
     const action = bindAction(when, target, enter(scope, names, 'UPDATE'));
+    refuseSets([{ value: own, at: when.span }, ...(action?.values ?? [])], 'MERGE');
     return sql` WHEN ${and(test, own)} THEN ${action ? integer(actions.push(action)) : sql`${NULL}::integer`}`;
   });
 

@@ -13,7 +13,7 @@ import { storedAsRange } from '../time/stored-period.ts';
 import { Excluded } from './excluded.ts';
 import type { Proposed } from './insert.ts';
 import { StoredRow } from './stored-row.ts';
-import { bindAssignments } from './values.ts';
+import { bindAssignments, refuseSets } from './values.ts';
 import type { Decision, Write } from './write.ts';
 
 /** ON CONFLICT is a MERGE on a sequenced key, except that the new rows can also conflict with each other. */
@@ -32,6 +32,7 @@ function updating(clause: OnConflict, key: Arbiter, excluded: Excluded, { target
   const names = { variables: [...own.variables, ...other.variables], columns: [...own.columns, ...other.columns] };
   const update = bindAssignments(clause.assignments, target, enter(scope, names, 'UPDATE'));
   const where = clause.where && bindExpression(clause.where, enter(scope, names, 'WHERE'));
+  refuseSets([{ value: where, at: clause.span }], 'WHERE');
   const read = [
     ...update.values.map(({ value }) => value),
     where,

@@ -7,6 +7,7 @@ import { type Namespace, NO_NAMES } from '../bind/namespace.ts';
 import { enter } from '../bind/scope.ts';
 import { bindTargets } from '../bind/select.ts';
 import { StoredRow } from './stored-row.ts';
+import { refuseSets } from './values.ts';
 import type { Decision, Write } from './write.ts';
 import type { Wanted } from './writer.ts';
 
@@ -41,6 +42,12 @@ export function bindReturning(decision: Decision, choice: Column, { node, target
     ...binding(name, withAction(value)),
     name,
   }));
+
+  const at = node.returning.span;
+  refuseSets(
+    outputs.map(({ value }) => ({ value, at })),
+    'RETURNING',
+  );
 
   const used = columnsUsedBy([...outputs.map(({ value }) => value), written.validTime.column]);
   const available = columnsOf(decision.plan).add(choice);

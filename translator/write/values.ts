@@ -1,7 +1,7 @@
 import type { Attribute } from '../../catalog/catalog.ts';
 import { type Assignment, type Expression, type Insert, SqlError, type TargetColumn } from '../../grammar/index.ts';
 import type { Plan } from '../algebra/plan.ts';
-import { type Scalar, sql, template } from '../algebra/scalar.ts';
+import { hasTrait, type Scalar, sql, template } from '../algebra/scalar.ts';
 import { typed } from '../algebra/types.ts';
 import { bindExpression, expandStar, unparenthesized } from '../bind/expression.ts';
 import { attributeType } from '../bind/infer.ts';
@@ -36,6 +36,7 @@ export function bindAssignments(assignments: readonly Assignment[], target: Writ
     throw errorAt(value, scope, '42601', 'number of columns does not match number of values');
   });
   const values = pairs.map(([column, given]) => newValue(writable(column, target, scope), given));
+  refuseSets(values, 'UPDATE');
   const twice = secondMention(pairs.map(([column]) => column));
   if (twice) throw errorAt(twice, scope, '42601', `multiple assignments to same column "${twice.name}"`);
   return { kind: 'update', values, lookups: bound.flatMap(({ lookup }) => lookup ?? []) };
@@ -117,6 +118,12 @@ function writable(column: TargetColumn, target: WriteTarget, scope: Scope): Attr
     );
   }
   return storedAttribute(target, name);
+}
+
+/** In a select list, which is where we compute them, these would make more rows. */
+export function refuseSets(values: readonly Pick<NewValue, 'value' | 'at'>[], clause: string): void {
+  const set = values.find(({ value }) => value && hasTrait(value, 'returnsSet'));
+  if (set) throw new SqlError('0A000', `set-returning functions are not allowed in ${clause}`, { at: set.at });
 }
 
 function secondMention(columns: readonly TargetColumn[]): TargetColumn | undefined {
