@@ -65,3 +65,32 @@ test.each([
   expect(await textRows(reader, faults)).toEqual([]);
   expect([...outcomes].sort()).toEqual(['23', '40', 'ok']);
 });
+
+test('sequenced updates of the same keys all apply, under a key and a foreign key', async () => {
+  const db = await createDatabase();
+  const owner = await db.connect();
+  await owner.query(`
+    CREATE TABLE parent (id int, v int, s int, e int) AS VALIDTIME (s, e);
+    CREATE TABLE child (id int, v int, s int, e int) AS VALIDTIME (s, e);
+    ${foreignKey('')};
+    INSERT INTO parent SELECT id, 0, 0, 60 FROM generate_series(0, 2) id;
+    INSERT INTO child TABLE parent`);
+  let added = 0;
+  async function write(writer: number): Promise<void> {
+    const client = await db.connect();
+    const below = randomFrom(writer);
+    for (let round = 0; round < 25; round++) {
+      const [from, length, keys] = [below(56), 1 + below(4), 1 + below(3)];
+      const table = below(3) ? 'parent' : 'child';
+      await client.query(`VALIDTIME PERIOD($1, $2) UPDATE ${table} SET v = v + 1 WHERE id < $3`, [
+        from,
+        from + length,
+        keys,
+      ]);
+      added += length * keys;
+    }
+  }
+  await Promise.all(Array.from({ length: 5 }, (_, writer) => write(writer)));
+  const total = 'SELECT sum(v * (e - s)) FROM (TABLE parent UNION ALL TABLE child) AS versions';
+  expect(await textRows(owner, total)).toEqual([String(added)]);
+});
