@@ -110,9 +110,12 @@ END $$;
 CREATE FUNCTION atsql.unseal(store text) RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE
   tier regclass;
+  -- The slots that are being added are not on another server.
+  columns text := 'ended, xact, operation, old_digest, new_digest, db_user, actor, reason, '
+    || atsql.slot_list(atsql.slots_of((atsql.layout_of(store)).columns));
 BEGIN
   FOREACH tier IN ARRAY ARRAY(SELECT t.tier FROM atsql.tiers_of(store) t) LOOP
-    EXECUTE format('INSERT INTO %I.entries SELECT * FROM %s', store, tier);
+    EXECUTE format('INSERT INTO %I.entries (%s) SELECT %2$s FROM %s', store, columns, tier);
     PERFORM atsql.drop_tier(store, tier);
   END LOOP;
   RETURN tier IS NOT NULL;

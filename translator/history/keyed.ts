@@ -63,7 +63,8 @@ export function wholeTableAt(store: Store, instant: Scalar, start: Column): Plan
  *     WHERE v.ended = coalesce((SELECT min(ended) FROM entries WHERE key = :key AND ended > :instant), 'infinity')
  */
 export function oneKeyAt(store: Store, instant: Scalar, start: Column, key: readonly Scalar[]): Plan {
-  const rows = store.rows();
+  // This test follows from the other, but only a constant lets the planner leave out earlier tiers.
+  const rows = store.rows({ past: ({ ended }) => sql`${ended} > ${instant}` });
   const later = store.entries('later');
   const firstEnd = extremeEnd('min', later, store.sameKey(later.key, key), sql`${later.ended} > ${instant}`);
   const end = sql`CASE WHEN ${instant} IS NOT NULL THEN coalesce(${firstEnd}, 'infinity') END`;

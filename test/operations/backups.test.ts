@@ -1,0 +1,67 @@
+import path from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { run, scratchFolder } from '../support/command.ts';
+import { createDatabase, startPrivateServer, type TestDatabase, textRows } from '../support/index.ts';
+import type { PrivateServer } from '../support/private-server.ts';
+import { createEverything, findings, readEverything, WRITE_OUTCOMES, writeEverything } from './everything.ts';
+import { dumpVersion, maintain } from './support.ts';
+
+describe.skipIf(!dumpVersion)('a restored database has the whole past and goes on recording (needs pg_dump)', () => {
+  let server: PrivateServer;
+  let source: TestDatabase;
+  let instant: string;
+  let expected: Record<string, string[]>;
+  let folder: string;
+
+  async function succeed(...command: string[]): Promise<void> {
+    expect(await run(command, { cwd: folder })).toMatchObject({ code: 0, stderr: '' });
+  }
+
+  async function expectWhole(target: TestDatabase): Promise<void> {
+    const client = await target.connect();
+    expect(await readEverything(client, instant)).toEqual(expected);
+    expect(await writeEverything(await target.connect())).toEqual(WRITE_OUTCOMES);
+    const balances = 'SELECT balance FROM account FOR SYSTEM_TIME ALL WHERE id = 1 ORDER BY 1';
+    expect(await textRows(client, balances)).toEqual(['7', '99', '100']);
+    await maintain(client);
+    expect(await findings(client)).toEqual([]);
+  }
+
+  beforeAll(async () => {
+    server = await startPrivateServer({ version: dumpVersion });
+    source = await server.createDatabase();
+    const client = await source.connect();
+    instant = await createEverything(client);
+    expected = await readEverything(client, instant);
+    expect(Object.values(expected)).not.toContainEqual([]);
+    folder = scratchFolder();
+    await succeed('pg_dump', '--format=custom', '--file=custom', source.url);
+  });
+
+  test('plain SQL, under another owner, on the server that the tests use', async () => {
+    const target = await createDatabase();
+    await succeed('pg_dump', '--no-owner', '--file=plain.sql', source.url);
+    await succeed('psql', '-qX', '--set=ON_ERROR_STOP=1', '--file=plain.sql', target.url);
+    await expectWhole(target);
+  });
+
+  test('in parallel', async () => {
+    const target = await server.createDatabase();
+    await succeed('pg_dump', '--format=directory', '--jobs=2', '--file=parallel', source.url);
+    await succeed('pg_restore', '--no-owner', '--jobs=4', `--dbname=${target.url}`, path.join(folder, 'parallel'));
+    await expectWhole(target);
+  });
+
+  test('the custom format, with --clean over a database that has moved on', async () => {
+    await writeEverything(await source.connect());
+    await succeed(
+      'pg_restore',
+      '--clean',
+      '--if-exists',
+      '--single-transaction',
+      `--dbname=${source.url}`,
+      'custom',
+    );
+    await expectWhole(source);
+  });
+});
