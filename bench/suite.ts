@@ -12,6 +12,8 @@ export interface BenchOptions {
   readonly data?: string;
   readonly only?: string;
   readonly copies: number;
+  readonly rows: number;
+  readonly chart?: string;
   readonly rounds: number;
 }
 

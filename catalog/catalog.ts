@@ -1,5 +1,6 @@
 import type { Query } from '../grammar/index.ts';
 import type { History } from './history.ts';
+import type { Indexing } from './indexes.ts';
 import type { ManagedValidTime } from './managed.ts';
 
 /** What the server knew about the names in one statement, resolved as that connection resolves them. */
@@ -21,6 +22,7 @@ export interface Type {
   readonly base: string;
   /** Whether GROUP BY and ORDER BY accept it, which they do not for `json` or `point`. */
   readonly sortable: boolean;
+  readonly isEnum?: boolean;
   readonly element?: Type;
   readonly fields?: readonly Field[];
 }
@@ -53,6 +55,10 @@ export interface Relation {
   /** Empty without a primary key. */
   readonly primaryKey: readonly string[];
   readonly rowSecurity: boolean;
+  /** Whether row security applies to the current user. */
+  readonly hidesRows?: boolean;
+  readonly unlogged?: boolean;
+  readonly hasParent?: boolean;
   /** Whether it has, or once had, partitions or inheritance children. */
   readonly hasChildren?: boolean;
   /** Whether it has a BEFORE ROW trigger, which can skip a row. */
@@ -62,6 +68,8 @@ export interface Relation {
   readonly transactionTime?: History;
   /** With this, both axes are the versions' and not the table's own. */
   readonly managed?: ManagedValidTime;
+  /** Missing if it has no temporal index. */
+  readonly indexing?: Indexing;
   readonly sequencedKeys?: readonly SequencedKey[];
 }
 

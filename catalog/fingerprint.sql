@@ -9,6 +9,8 @@ SELECT pg_catalog.hashtextextended(pg_catalog.concat(
   -- These change how the constants in a view's definition print.
   pg_catalog.current_setting('DateStyle'), pg_catalog.current_setting('IntervalStyle'),
   pg_catalog.current_setting('extra_float_digits'),
+  -- These, and the order of magnitude of each table, decide which temporal indexes are used.
+  pg_catalog.current_setting('enable_seqscan'), pg_catalog.current_setting('enable_indexscan'),
   versions
 ), 0)::pg_catalog.text
 FROM asked, LATERAL (
@@ -22,6 +24,7 @@ FROM asked, LATERAL (
     ) END) AS replaced
   FROM (
     SELECT xmax, pg_catalog.concat(xmin, ctid, relnamespace::pg_catalog.regnamespace,
+      CASE WHEN relhasindex THEN pg_catalog.length(reltuples::bigint::pg_catalog.text) END,
       pg_catalog.has_table_privilege(oid, 'SELECT'), pg_catalog.row_security_active(oid))
     FROM pg_catalog.pg_class WHERE oid = ANY (asked.relations)
     UNION ALL

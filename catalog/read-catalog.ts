@@ -1,6 +1,7 @@
 import { type DottedName, type Node, type Query, quoteDotted, SqlError } from '../grammar/index.ts';
 import type { Catalog, Routine } from './catalog.ts';
 import { type Histories, readHistories } from './history.ts';
+import { type Indexing, readIndexing } from './indexes.ts';
 import { type ManagedDescription, readManaged } from './managed.ts';
 import { Names } from './names.ts';
 import { type StoredRelation, toRelation, viewParser } from './relations.ts';
@@ -57,7 +58,9 @@ async function read(session: Session, names: Names, { throughViews = true }): Pr
     const described = throughViews ? rows.relations.filter(({ oid }) => oids.has(oid)) : [];
     const versions = rows.relations.filter(({ oid }) => described.some(({ managed }) => managed?.versions === oid));
     const histories = await readHistories(session, [...described, ...versions]);
-    return assemble(names, named, rows, viewQuery, histories, await readManaged(session, described));
+    const indexed = rows.relations.flatMap(({ oid, isIndexed }) => (isIndexed ? oid : []));
+    const indexing = await readIndexing(session, indexed);
+    return assemble(names, named, rows, viewQuery, histories, await readManaged(session, described), indexing);
   }
 }
 
@@ -68,6 +71,7 @@ function assemble(
   viewQuery: (row: RelationRow) => Query,
   histories: Histories | undefined,
   descriptions: ReadonlyMap<number, ManagedDescription>,
+  indexing: ReadonlyMap<number, Indexing>,
 ): ServerCatalog {
   const typeOf = typeLookup(rows.types);
   const rowsByOid = new Map(rows.relations.map((row) => [row.oid, row]));
@@ -75,7 +79,7 @@ function assemble(
     const versionsRow = rowsByOid.get(row.managed?.versions ?? 0);
     const versions = versionsRow && relationOf(versionsRow);
     const managed = versions && { store: versions.schema, versions, description: descriptions.get(row.oid) };
-    return toRelation(row, rowsByOid, typeOf, viewQuery, histories?.byOid.get(row.oid), managed);
+    return toRelation(row, rowsByOid, typeOf, viewQuery, histories?.byOid.get(row.oid), managed, indexing.get(row.oid));
   };
   const byOid = new Map(rows.relations.map((row) => [row.oid, relationOf(row)]));
   const byName = new Map([...names.relations.keys()].map((name, i) => [name, byOid.get(rows.relationOids[i] ?? 0)]));

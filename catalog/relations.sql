@@ -3,6 +3,16 @@ SELECT c.oid::pg_catalog.int8 AS oid,
   c.relname AS name,
   c.relkind AS kind,
   c.relrowsecurity AS "rowSecurity",
+  pg_catalog.row_security_active(c.oid) AS "hidesRows",
+  c.relpersistence = 'u' AS unlogged,
+  EXISTS (SELECT FROM pg_catalog.pg_inherits WHERE inhrelid = c.oid) AS "hasParent",
+  -- See indexes.ts.
+  EXISTS (
+    SELECT FROM pg_catalog.pg_index
+    WHERE indrelid = c.oid AND pg_catalog.strpos(pg_catalog.pg_get_expr(indexprs, c.oid), '''atsql ') > 0
+    UNION ALL
+    SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND pg_catalog.starts_with(tgname, 'atsql_index_')
+  ) AS "isIndexed",
   c.relhassubclass AS "hasChildren",
   EXISTS (SELECT FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND tgtype & 3 = 3) AS "hasBeforeTriggers",
   pg_catalog.pg_has_role(c.relowner, 'USAGE') AS owned,

@@ -3,6 +3,7 @@ import type { Attribute, Relation } from './catalog.ts';
 import { impliedValidTime, sequencedKeys } from './constraints.ts';
 import { declaredValidTime } from './declaration.ts';
 import type { History } from './history.ts';
+import type { Indexing } from './indexes.ts';
 import type { ManagedValidTime } from './managed.ts';
 import type { RelationRow } from './rows.ts';
 import type { TypeLookup } from './types.ts';
@@ -34,6 +35,7 @@ export function toRelation(
   viewQuery: (row: RelationRow) => Query,
   transactionTime: History | undefined,
   managed: ManagedValidTime<StoredRelation> | undefined,
+  indexing: Indexing | undefined,
 ): StoredRelation | undefined {
   const kind = KINDS[row.kind];
   if (!kind) return undefined;
@@ -50,9 +52,12 @@ export function toRelation(
   );
   let declaredOn: RelationRow | undefined = row;
   while (declaredOn && !declaredOn.label) declaredOn = rows.get(declaredOn.parent ?? 0);
+  let validTime: Relation['validTime'];
   const { oid, schema, name, primaryKey, rowSecurity, owned, view } = row;
   return {
     ...{ oid, schema, name, kind, columns, primaryKey, rowSecurity, row, owned, declaredOn },
+    ...{ hidesRows: row.hidesRows, unlogged: row.unlogged, hasParent: row.hasParent },
+    ...(indexing && { indexing }),
     hasChildren: row.hasChildren,
     hasBeforeTriggers: row.hasBeforeTriggers,
     ...(transactionTime && { transactionTime }),
@@ -68,7 +73,8 @@ export function toRelation(
     }),
     // A broken declaration fails only the statements that need it.
     get validTime() {
-      return declaredOn ? declaredValidTime(declaredOn, columns) : impliedValidTime(row, columns);
+      validTime ??= declaredOn ? declaredValidTime(declaredOn, columns) : impliedValidTime(row, columns);
+      return validTime;
     },
     get sequencedKeys() {
       return sequencedKeys(row, this.validTime);

@@ -11,6 +11,10 @@ const relation = z.object({
   name: z.string(),
   kind: z.string(),
   rowSecurity: z.boolean(),
+  hidesRows: z.boolean(),
+  unlogged: z.boolean(),
+  hasParent: z.boolean(),
+  isIndexed: z.boolean(),
   hasChildren: z.boolean(),
   hasBeforeTriggers: z.boolean(),
   owned: z.boolean(),
@@ -70,6 +74,7 @@ const type = z.object({
   relation: z.number().nullable(),
   fields: z.array(field),
   ordered: z.boolean(),
+  isEnum: z.boolean(),
 });
 
 const rows = z.object({

@@ -19,6 +19,7 @@ WITH RECURSIVE level (oids) AS (
 )
 SELECT t.oid::pg_catalog.int8 AS oid,
   t.typname AS name,
+  t.typtype = 'e' AS "isEnum",
   pg_catalog.format_type(t.oid, -1) AS sql,
   NULLIF(t.typbasetype::pg_catalog.int8, 0) AS "domainOver",
   CASE WHEN t.typlen = -1 THEN NULLIF(t.typelem::pg_catalog.int8, 0) END AS element,

@@ -28,7 +28,7 @@ export function typeLookup(rows: readonly TypeRow[]): TypeLookup {
       const fields = row.fields.map((field) => ({ name: field.name, type: lookup(field.type, field.sql) }));
       return { sql, base, sortable: fields.every((field) => field.type.sortable), fields };
     }
-    return { sql, base, sortable: row.ordered };
+    return { sql, base, sortable: row.ordered, ...(row.isEnum && { isEnum: true }) };
   }
 
   return lookup;

@@ -1,7 +1,14 @@
 import type { Check } from './check.ts';
 import { checkConstraints } from './constraints/check.ts';
+import { checkIndexes } from './indexes/check.ts';
 import { checkManagedTables } from './managed/check.ts';
 import { checkHistories, checkOrphans } from './transaction-time/check.ts';
 
 /** All that `atsql check` runs, in order. */
-export const checks: readonly Check[] = [checkManagedTables, checkHistories, checkOrphans, checkConstraints];
+export const checks: readonly Check[] = [
+  checkManagedTables,
+  checkHistories,
+  checkOrphans,
+  checkConstraints,
+  checkIndexes,
+];

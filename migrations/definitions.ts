@@ -23,6 +23,8 @@ import { addKey } from './constraints/keys.ts';
 import { addDeclaredValidTime } from './declared/add.ts';
 import { viewReplacement } from './declared/derived.ts';
 import { dropDeclaredValidTime } from './declared/drop.ts';
+import { createIndex } from './indexes/create.ts';
+import { alteringIndexes, dropIndexes, withIndexes } from './indexes/follow.ts';
 import { excludeOtherDdl } from './locks.ts';
 import { addManagedValidTime, dropManagedValidTime } from './managed/axis.ts';
 import { catchUpVersions } from './managed/follow.ts';
@@ -30,11 +32,13 @@ import type { Follower, Operation, Repair, Step, TableStep } from './operation.t
 import { onCreated, onExisting } from './targets.ts';
 import { addTransactionTime, dropTransactionTime } from './transaction-time/axis.ts';
 import { alteringHistories, catchUpHistories, historyFollowers } from './transaction-time/follow.ts';
+import { importHistory } from './transaction-time/import.ts';
+import { setUpkeep } from './upkeep/policy.ts';
 import { separated, userStatement } from './user-statement.ts';
 
 type TemporalAction = Exclude<AlterAction, Verbatim>;
 
-export const followers: readonly Follower[] = withConstraints([viewReplacement, ...historyFollowers]);
+export const followers: readonly Follower[] = withConstraints(withIndexes([viewReplacement, ...historyFollowers]));
 
 export const repairs: readonly Repair[] = [catchUpVersions, catchUpHistories];
 
@@ -51,7 +55,7 @@ export async function operationFor(definition: Definition, session: Session): Pr
     case 'createAssertion':
       return createAssertion(definition);
     case 'createIndex':
-      throw unsupported(`CREATE INDEX USING ${definition.method}`, definition.span);
+      return createIndex(definition);
     case 'drop':
       if (definition.object === 'ASSERTION') return dropAssertion(definition);
       throw unsupported(`DROP ${definition.object}`, definition.span);
@@ -69,8 +73,10 @@ function stepsFor(action: TemporalAction): TableStep[] {
       return addTransactionTime(action);
     case 'managedValidtime':
       return addManagedValidTime(action);
-    case 'setRetention':
-      throw unsupported('TRANSACTIONTIME RETENTION', action.span);
+    case 'setUpkeep':
+      return setUpkeep(action);
+    case 'importHistory':
+      return importHistory(action);
     case 'temporalKey':
       return addKey(action);
     case 'temporalCheck':
@@ -83,13 +89,13 @@ function stepsFor(action: TemporalAction): TableStep[] {
 function dropValidTime(action: DropAxis): TableStep[] {
   const drop: TableStep = (table, session) =>
     (table.managed ? dropManagedValidTime : dropDeclaredValidTime)(action)(table, session);
-  return [excludeOtherDdl, drop];
+  return [excludeOtherDdl, dropIndexes, drop];
 }
 
 /** The steps of some actions, with those that constraints need first. Keys come before what may reference them. */
 function stepsOfAll(actions: readonly TemporalAction[]): TableStep[] {
   const rank = ({ kind }: TemporalAction): number =>
-    ['temporalKey', 'temporalCheck', 'temporalForeignKey'].indexOf(kind);
+    ['temporalKey', 'temporalCheck', 'temporalForeignKey', 'importHistory', 'setUpkeep'].indexOf(kind);
   const guards = (action: TemporalAction): TableStep[] => {
     if (action.kind === 'dropAxis') return action.axis === 'validtime' ? releaseValidTime(action.cascade) : [];
     return action.kind.startsWith('declared') || action.kind === 'managedValidtime' ? [refuseTimelessDependents] : [];
@@ -137,7 +143,7 @@ async function alterTable(alter: AlterTable, session: Session): Promise<Operatio
     ...operation,
     steps: [
       ...onExisting(name, drops),
-      ...(plain.length > 0 ? alteringConstraints(name, texts.join(', '), changes) : []),
+      ...(plain.length > 0 ? alteringConstraints(name, texts.join(', '), alteringIndexes(name, texts, changes)) : []),
       ...onExisting(name, additions),
     ],
   };

@@ -10,6 +10,8 @@ export interface Operation {
   readonly steps: readonly Step[];
   /** Whether it can go ahead for a role that may not install the `atsql` schema. */
   readonly standalone?: boolean;
+  /** Whether each step commits by itself, so that it cannot be part of a transaction. */
+  readonly concurrently?: boolean;
 }
 
 /** Validates, and plans what to do. It only reads, so that `atsql translate` can print the plan. */
@@ -19,11 +21,17 @@ export type Step = (session: Session) => Promise<readonly Action[]>;
 export type TableStep = (table: StoredRelation, session: Session) => Promise<readonly Action[]>;
 
 /** One SQL statement. Plain text gets a short lock timeout. */
-export type Action = string | PatientAction | UserStatement;
+export type Action = string | PatientAction | LoneAction | UserStatement;
 
 /** Waits for its lock as long as it must, so it must ask for one that holds up no writer. */
 export interface PatientAction {
   readonly kind: 'patient';
+  readonly sql: string;
+}
+
+/** Runs outside any transaction, in a step of a concurrent operation that has no other kind of action. */
+export interface LoneAction {
+  readonly kind: 'alone';
   readonly sql: string;
 }
 

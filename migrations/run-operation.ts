@@ -1,20 +1,17 @@
 import { installSchema } from '../catalog/install.ts';
 import { atomically, audible, queryValue, type Session, sqlState, withSetting } from '../catalog/session.ts';
 import { type Notice, SqlError } from '../grammar/index.ts';
+import { isLockConflict, LOCK_NOT_AVAILABLE, nextPause } from './lock-retry.ts';
 import type { Action, Operation, UserStatement } from './operation.ts';
 
 /** While we wait for a lock, writers queue behind us. So we wait briefly, let them through, and try again. */
 const LOCK_TIMEOUT_MS = 150;
-const FIRST_PAUSE_MS = 100;
-const LONGEST_PAUSE_MS = 1000;
 /** The server cannot see a deadlock in which we take turns at waiting, so without a timeout of the user's we stop here. */
 const DEFAULT_PATIENCE_MS = 60_000;
 
 /** Whatever the session's default, a step must see what committed while it waited for a lock. */
 const BEGIN = 'BEGIN ISOLATION LEVEL READ COMMITTED';
 
-const LOCK_NOT_AVAILABLE = '55P03';
-const DEADLOCK = '40P01';
 const INSUFFICIENT_PRIVILEGE = '42501';
 
 /** Runs the user's own statement for the client, and resolves to its command tag. */
@@ -22,21 +19,36 @@ export type Relay = (statement: UserStatement) => Promise<string>;
 
 /** Does all of an operation or none of it, and resolves to its command tag. */
 export async function runOperation(operation: Operation, session: Session, relay: Relay): Promise<string> {
+  if (operation.concurrently) return runConcurrently(operation, session, relay);
   const patience = await patienceOf(session);
   const deadline = performance.now() + patience;
-  for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
+  for (let pause = nextPause(); ; pause = nextPause(pause)) {
     try {
       const [held, notices] = holdingNotices(session);
       const tag = await atomically(session, () => attempt(operation, held, relay, patience), BEGIN);
       for (const notice of await audible(session, notices)) session.notify(notice);
       return tag;
     } catch (error) {
-      if (sqlState(error) !== LOCK_NOT_AVAILABLE && sqlState(error) !== DEADLOCK) throw error;
+      if (!isLockConflict(error)) throw error;
       if (performance.now() + pause > deadline) throw lockTimeout(error);
     }
     // On the server, where the client can cancel it.
     await session.query(`SELECT pg_catalog.pg_sleep(${pause / 1000})`);
   }
+}
+
+async function runConcurrently(operation: Operation, session: Session, relay: Relay): Promise<string> {
+  const { tag = '', steps } = operation;
+  if (session.status !== 'idle')
+    throw new SqlError('25001', `${tag} CONCURRENTLY cannot run inside a transaction block`);
+  for (const step of steps) {
+    const actions = await step(session);
+    const lone = actions.flatMap((action) => (typeof action === 'object' && action.kind === 'alone' ? action.sql : []));
+    for (const sql of lone) await session.query(sql);
+    if (lone.length === actions.length) continue;
+    await runOperation({ ...operation, concurrently: false, steps: [async () => actions] }, session, relay);
+  }
+  return tag;
 }
 
 async function attempt(operation: Operation, session: Session, relay: Relay, patience: number): Promise<string> {

@@ -8,6 +8,9 @@ import { clientError, excerpt, located } from './errors.ts';
 import type { Interpreter } from './interpreter.ts';
 import type { Plan } from './plan.ts';
 
+/** Is called for each statement of the text in turn, with the plain ones that it stands for. */
+export type Printer = (plain: string[]) => void;
+
 /** What a later statement's translation can depend on. */
 const SHAPES_SCHEMA =
   /^(?!\w+ (unique )?(index|database|tablespace|subscription|system|transaction)\b)(create|alter|drop|set|reset)\b/;
@@ -16,23 +19,21 @@ const SHAPES_SCHEMA =
  * No query or modification runs. But a statement can be translated only against the schema that those before it leave,
  * so their DDL is rehearsed, in a transaction that is always rolled back.
  */
-export async function preview(text: string, interpreter: Interpreter, session: Session): Promise<string[]> {
+export async function preview(text: string, interpreter: Interpreter, session: Session, print: Printer): Promise<void> {
   const statements = scan(text);
   const anyMayBeTemporal = mentionsAsOf(text);
   const last = statements.findLastIndex((each) => anyMayBeTemporal || interpreter.concerns(textOf(text, each)));
   const nested = session.status !== 'idle';
   await session.query(nested ? 'SAVEPOINT atsql_preview' : 'BEGIN');
   try {
-    // Rehearsed DDL must not keep others queued behind it.
-    await session.query(`SET LOCAL lock_timeout = '1s'`);
-    const printed: string[] = [];
     for (const [i, statement] of statements.entries()) {
+      // Rehearsed DDL must not keep others queued behind it, whatever the script sets.
+      if (i <= last) await session.query(`SET LOCAL lock_timeout = '1s'`);
       const sql = textOf(text, statement);
       const rehearse = i < last && SHAPES_SCHEMA.test(statement.keywords.join(' '));
       const shown = interpreter.plan(sql, session).then((plan) => show(sql, plan, session, rehearse));
-      printed.push(...(await located(shown, excerpt(sql, statement.span.start))));
+      print(await located(shown, excerpt(sql, statement.span.start)));
     }
-    return printed;
   } catch (error) {
     throw clientError(error, text);
   } finally {
@@ -60,6 +61,7 @@ async function showOperation(operation: Operation, session: Session, rehearse: b
     for (const action of await step(session)) {
       const sql = typeof action === 'string' ? action : action.sql;
       printed.push(sql);
+      if (operation.concurrently) continue;
       if (rehearse || i < operation.steps.length - 1) await session.query(withoutData(sql));
     }
   }

@@ -10,6 +10,7 @@ import type { Output } from '../output/output.ts';
 import type { ResultWriter } from '../output/result.ts';
 import { harmless } from '../output/text.ts';
 import { runBackslashCommand } from './backslash-commands.ts';
+import { buildsIndex, withBuildProgress } from './build-progress.ts';
 import { cancelStatement } from './cancel.ts';
 import { runStreaming } from './streaming-query.ts';
 
@@ -80,6 +81,7 @@ export class Session {
       const disposable = (): boolean => last && !reader.peek(this.lexical) && !WRITES.test(text);
       try {
         if (kind === 'backslash') await runBackslashCommand(this, text, { copyFrom });
+        else if (process.stderr.isTTY && buildsIndex(text)) await withBuildProgress(this.client, () => this.run(text));
         else await this.run(text, { copyFrom, disposable });
       } catch (error) {
         throw error instanceof ScriptError ? error : new ScriptError(error, script, start);

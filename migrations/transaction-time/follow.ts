@@ -116,7 +116,7 @@ async function affectedHistories(
   }));
 }
 
-function actionsOf(sql: string): string[] {
+export function actionsOf(sql: string): string[] {
   try {
     const statement = parse(sql);
     return statement.kind === 'alterTable' ? statement.actions.map(({ span }) => sql.slice(span.start, span.end)) : [];

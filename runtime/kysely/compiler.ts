@@ -4,6 +4,7 @@ import {
   CheckConstraintNode,
   ColumnNode,
   type CompiledQuery,
+  type CreateIndexNode,
   CreateTableNode,
   CreateViewNode,
   type DeleteQueryNode,
@@ -84,6 +85,20 @@ export class TemporalCompiler extends PostgresQueryCompiler {
     const action = CheckConstraintNode.is(node.constraint) && partsOf('table action', node.constraint.expression);
     if (action) this.compileList(action);
     else super.visitAddConstraint(node);
+  }
+
+  protected override visitCreateIndex(node: CreateIndexNode): void {
+    const { name, table, columns = [], unique, ifNotExists, using, where } = node;
+    const [command, method] = columns.flatMap((column) => partsOf('index', column) ?? []);
+    if (!command || !method) {
+      super.visitCreateIndex(node);
+      return;
+    }
+    if (!table || columns.length > 1 || unique || using || where) {
+      throw new Error('a temporal index takes on() and ifNotExists(), and its other options from validTimeIndex()');
+    }
+    const gaps = ['create ', ifNotExists ? ' if not exists ' : ' ', ' on ', ' ', ''];
+    this.visitNode(RawNode.create(gaps, [command, name, table, method]));
   }
 
   protected override visitRaw(node: RawNode): void {

@@ -4,7 +4,7 @@ import { type Expression, type OperationNode, type RawBuilder, RawNode, sql } fr
  * Kysely's tree has no place for temporal syntax, so it travels in marked raw nodes, which plugins pass along, and
  * the compiler puts it where it belongs. Under another dialect the mark is a syntax error, never a plain query.
  */
-export type MarkerKind = 'modifier' | 'table clause' | 'table action' | 'period' | 'definition';
+export type MarkerKind = 'modifier' | 'table clause' | 'table action' | 'index' | 'period' | 'definition';
 
 const markOf = (kind: MarkerKind): string => `{this ${kind} needs TemporalDialect}`;
 

@@ -6,6 +6,7 @@ import { castTo, typeOf } from '../algebra/types.ts';
 import { unsupported } from '../errors.ts';
 import { beginningOf, startingAt } from '../history/beginning.ts';
 import { refineHistories } from '../history/refine.ts';
+import { useSummaries } from '../indexes/index.ts';
 import { coalesce } from '../sequence/coalesce.ts';
 import { sample } from '../sequence/every.ts';
 import { domainsOf, sequence } from '../sequence/index.ts';
@@ -186,7 +187,8 @@ export function sequenceQuery(query: BoundQuery, axis: Axis, scope: Scope): Boun
   const domain = commonDomain(domainsOf(query.plan, axis), mode.at) ?? defaultDomain(axis, mode.period, scope);
   const begins = beginningOf(query.plan, axis);
   const window = startingAt(windowOf(axis, mode.period, domain, scope), begins);
-  const { plan, period } = sequence(refineHistories(query.plan, scope.statement.showsWholePeriods), axis, window);
+  const { scans, showsWholePeriods } = scope.statement;
+  const { plan, period } = sequence(useSummaries(refineHistories(query.plan, showsWholePeriods), scans), axis, window);
   return withPeriod({ ...query, plan }, axis, domain, period, begins);
 }
 

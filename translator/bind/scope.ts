@@ -1,5 +1,6 @@
 import type { Catalog, Relation } from '../../catalog/catalog.ts';
 import { type Axis, type Notice, type Query, type Span, SqlError } from '../../grammar/index.ts';
+import { Scans } from '../indexes/scan.ts';
 import { Names } from '../lists.ts';
 import type { WriteFacts } from '../translation.ts';
 import type { Calls } from './calls.ts';
@@ -27,7 +28,8 @@ export class Statement {
     readonly source: string,
     readonly definesView = false,
     /** Whether the SQL may count on today's constraints, which it must not if it can outlive them. */
-    readonly trustsKeys = false,
+    readonly trustsConstraints = false,
+    readonly scans = new Scans(false),
   ) {}
 
   warn(message: string, detail?: string, hint?: string): void {

@@ -1,0 +1,71 @@
+import type { Attribute, DeclaredValidTime, Relation } from '../../catalog/catalog.ts';
+import type { TemporalIndex } from '../../catalog/indexes.ts';
+import type { Aggregate, Plan } from '../algebra/plan.ts';
+import type { Scalar } from '../algebra/scalar.ts';
+import type { Scan } from './scan.ts';
+import type { Search } from './search.ts';
+import type { Ticks } from './ticks.ts';
+
+/** One method of CREATE INDEX. To add one, write its module and list it in `kinds.ts`. */
+export interface IndexKind {
+  /** How many B-trees `trees` gives. */
+  readonly parts: number;
+  /** What it creates. PostgreSQL keeps these up. It throws if it cannot be made as defined. */
+  trees(definition: IndexDefinition): readonly Tree[];
+  /** What it keeps beside them, and must keep up itself. */
+  readonly store?: StoreUpkeep;
+  /** How it finds rows by their periods. Nothing if it cannot serve this search. */
+  find?(search: Search, ticks: Ticks): Access | undefined;
+  /** The aggregate's answer without reading the table. Nothing if it cannot give that. */
+  summarize?(summary: Summary, index: TemporalIndex): Plan | undefined;
+}
+
+export interface IndexDefinition {
+  readonly id: string;
+  readonly name: string;
+  readonly table: Relation;
+  readonly period: DeclaredValidTime;
+  readonly columns: readonly Attribute[];
+  readonly include: readonly Attribute[];
+}
+
+/** A B-tree on the definition's columns and then on `keys`. */
+export interface Tree {
+  /** Added to the index's name, for each but the first. */
+  readonly suffix?: string;
+  readonly keys: readonly [Scalar, ...Scalar[]];
+  /** Whether it holds no row, and only ties the index to its columns. */
+  readonly isEmpty?: boolean;
+}
+
+/** Each member gives SQL statements. */
+export interface StoreUpkeep {
+  /** Starts following writes. It holds up writers until its transaction ends. */
+  install(definition: IndexDefinition): string[];
+  /** Takes in the rows that are there, and holds up no writer. */
+  fill(definition: IndexDefinition): string[];
+  /** `merge` counts the entries that it replaces, and `tidy` then runs outside a transaction. */
+  compact(definition: IndexDefinition): { readonly merge: string; readonly tidy: string };
+  /** Leaves no trace of rows that are gone. */
+  purge(definition: IndexDefinition): string[];
+  /** A query that counts the entries which disagree with the table. */
+  countFaults(definition: IndexDefinition): string;
+}
+
+/** A way to read at least the rows that a search asks for, each once. */
+export interface Access {
+  /** The cost of a search that finds nothing, in the units of `cost.ts`. */
+  readonly startup: number;
+  /** Whether it has to be a subquery of its own, where no row can be locked. */
+  readonly isFenced?: boolean;
+  apply(table: Plan): Plan;
+}
+
+/** An aggregate straight over one table, sequenced or at one instant. */
+export interface Summary {
+  readonly aggregate: Aggregate;
+  readonly scan: Scan;
+  readonly conditions: readonly Scalar[];
+  /** Missing if it is sequenced. */
+  readonly instant: Scalar | undefined;
+}

@@ -1,0 +1,111 @@
+/**
+ * A period is the point (low, high), and its key is the place of that point on the Z curve, as in the UB-tree. Every
+ * predicate on periods is a box, and the curve passes through all of a box between its least and greatest corners.
+ */
+import { quoteName } from '../../grammar/index.ts';
+import {
+  binding,
+  extend,
+  fenced,
+  filter,
+  join,
+  scalarSubquery,
+  select,
+  source,
+  UNIT,
+  unionAll,
+} from '../algebra/build.ts';
+import type { Plan, Projection } from '../algebra/plan.ts';
+import { and, column, equals, integer, or, type Scalar, sql } from '../algebra/scalar.ts';
+import { type Box, boxOf } from './box.ts';
+import { COST } from './cost.ts';
+import type { Access, IndexKind } from './kind.ts';
+import { Ticks } from './ticks.ts';
+
+/** The key of periods that may be empty, and so have no place. Every search reads them. */
+const NOWHERE = sql`B''`;
+
+export const periodSpace: IndexKind = {
+  parts: 1,
+
+  trees({ period }) {
+    const ticks = new Ticks(period, (name) => sql`${quoteName(name)}`);
+    return [{ keys: [keyOf(ticks), ticks.low, ticks.high] }];
+  },
+
+  find(search, ticks) {
+    const box = boxOf(search, ticks);
+    return box.inner ? alongOneRun(box, box.inner, ticks) : alongManyRuns(box, ticks);
+  },
+};
+
+function keyOf(ticks: Ticks): Scalar {
+  return sql`CASE WHEN ${ticks.mayBeEmpty} THEN ${NOWHERE} ELSE ${placeOf(ticks.low, ticks.high, ticks)} END`;
+}
+
+/** The bits of the two ticks by turns. Reading binary digits as hexadecimal ones spreads them out. */
+function placeOf(low: Scalar, high: Scalar, { bits }: Ticks): Scalar {
+  const spread = (tick: Scalar): Scalar => sql`('x' || ${tick}::bit(${integer(bits)})::text)::"bit"`;
+  return sql`(${spread(low)} << 1) | ${spread(high)}`;
+}
+
+/** A box on the diagonal is nearly one stretch of the curve. */
+function alongOneRun(box: Box, { lowAtLeast, highAtMost }: NonNullable<Box['inner']>, ticks: Ticks): Access {
+  const once = (value: Scalar): Scalar => scalarSubquery(UNIT, value);
+  const key = keyOf(ticks);
+  const [first, last] = [placeOf(lowAtLeast, box.highAtLeast, ticks), placeOf(box.lowAtMost, highAtMost, ticks)];
+  const inside = and(
+    sql`${key} BETWEEN ${once(first)} AND ${once(last)}`,
+    sql`${ticks.low} >= ${once(lowAtLeast)}`,
+    sql`${ticks.high} <= ${once(highAtMost)}`,
+  );
+  return { startup: COST.descent * 2, apply: (table) => filter(table, or(inside, equals(key, NOWHERE))) };
+}
+
+/**
+ * A box that is open to the past and the future, `low <= b AND high >= a`. The periods around a tick n, with k trailing
+ * zero bits, fill a square of side 2^k that touches the diagonal at n, and each square is one stretch of the curve. The
+ * box meets the squares from a to b, which are one stretch together, and at most two more of each size.
+ *
+ *     FROM (the stretches) run, LATERAL (SELECT FROM t WHERE key BETWEEN run.first AND run.last AND the box)
+ *
+ * The stretches do not overlap, so no row comes twice.
+ */
+function alongManyRuns(box: Box, ticks: Ticks): Access {
+  const [a, b] = [binding('a', box.highAtLeast), binding('b', sql`least(${box.lowAtMost}, ${lastTick(ticks)})`)];
+  const run = (rows: Plan, least: [Scalar, Scalar], greatest: [Scalar, Scalar]): Projection =>
+    select(rows, [placeOf(...least, ticks), placeOf(...greatest, ticks)]);
+  const squaresAround = (tick: Scalar, isOutside: (node: Scalar) => Scalar): Projection => {
+    const level = column('level');
+    const levels = source(sql`generate_series(0, ${integer(ticks.bits - 1)})`, 'levels', [level]);
+    const [node, side] = [sql`(${tick} >> ${level} | 1) << ${level}`, sql`1::bigint << ${level}`];
+    return run(
+      filter(levels, isOutside(node)),
+      [sql`${node} - ${side}`, sql`greatest(${node}, ${a.column})`],
+      [sql`least(${node} - 1, ${b.column})`, sql`${node} + ${side} - 1`],
+    );
+  };
+  const [first, last] = [column('first'), column('last')];
+  const runs = unionAll(
+    [first, last],
+    run(UNIT, [a.column, a.column], [b.column, b.column]),
+    squaresAround(a.column, (node) => sql`${node} <= ${a.column}`),
+    squaresAround(b.column, (node) => sql`${node} > greatest(${a.column}, ${b.column})`),
+    select(UNIT, [NOWHERE, NOWHERE]),
+  );
+  const inRun = and(
+    sql`${keyOf(ticks)} BETWEEN ${first} AND ${last}`,
+    sql`${ticks.low} <= ${b.column}`,
+    sql`${ticks.high} >= ${a.column}`,
+  );
+  const allRuns = join('inner', fenced('box', extend(UNIT, [a, b])), fenced('run', runs));
+  return {
+    startup: COST.stretch * ticks.bits,
+    isFenced: true,
+    apply: (table) => join('inner', allRuns, fenced('found', filter(table, inRun))),
+  };
+}
+
+function lastTick({ bits }: Ticks): Scalar {
+  return sql`${String(2n ** BigInt(bits) - 1n)}`;
+}

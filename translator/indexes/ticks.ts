@@ -1,0 +1,130 @@
+/**
+ * Indexes work on *ticks*: whole numbers from 0, made from bounds by built-in functions alone, so that an index runs no
+ * role's code. A later instant never has an earlier tick, but neighbours may share one. So an index finds a few rows
+ * too many, which the query's own test drops.
+ */
+import type { DeclaredValidTime, TimeType } from '../../catalog/catalog.ts';
+import { equals, or, type Scalar, sql, text } from '../algebra/scalar.ts';
+import { castTo } from '../algebra/types.ts';
+import { countsIntegers, DOMAINS } from '../time/domain.ts';
+
+interface Scale {
+  /** Every tick is below two to this power. */
+  readonly bits: number;
+  /** Instants beyond these, and open ends, count as these. */
+  readonly first: Scalar;
+  readonly last: Scalar;
+  tick(instant: Scalar): Scalar;
+  /** The same for estimates, from an integer or from milliseconds since 1970. */
+  approximately(value: number): number;
+}
+
+const YEAR_ONE = Date.parse('0001-01-01T00:00Z');
+
+function milliseconds(type: string, zone: string): Scale {
+  const first = sql`${type} '0001-01-01 00:00${zone}'`;
+  return {
+    bits: 49,
+    first,
+    last: sql`${type} '9999-12-31 00:00${zone}'`,
+    tick: (instant) => sql`(date_part('epoch', ${instant} - ${first}) * 1000)::bigint`,
+    approximately: (value) => value - YEAR_ONE,
+  };
+}
+
+const SCALES: Readonly<Record<TimeType, Scale>> = {
+  date: {
+    bits: 22,
+    first: sql`'0001-01-01'::date`,
+    last: sql`'9999-12-31'::date`,
+    tick: (instant) => sql`(${instant} - '0001-01-01'::date)::bigint`,
+    approximately: (value) => Math.floor((value - YEAR_ONE) / 86_400_000),
+  },
+  timestamp: milliseconds('timestamp', ''),
+  timestamptz: milliseconds('timestamptz', '+00'),
+  int4: {
+    bits: 32,
+    first: sql`-2147483648`,
+    last: sql`2147483647`,
+    tick: (instant) => sql`${instant}::bigint + 2147483648`,
+    approximately: (value) => value + 2 ** 31,
+  },
+  int8: {
+    bits: 62,
+    first: sql`-9223372036854775808`,
+    last: sql`9223372036854775807`,
+    tick: (instant) => sql`(${instant}::bigint >> 2) + 2305843009213693952`,
+    approximately: (value) => value / 4 + 2 ** 61,
+  },
+};
+
+export function periodColumns(period: DeclaredValidTime): string[] {
+  return period.kind === 'range' ? [period.column] : [period.from, period.to];
+}
+
+export function approximateTick(type: TimeType, value: number): number {
+  return SCALES[type].approximately(value);
+}
+
+/** The ticks of a table's periods, and of what they are compared with. */
+export class Ticks {
+  readonly bits: number;
+  /** Of the stored start: the tick of the period's start, or the one before. */
+  readonly low: Scalar;
+  /** Of the stored end, likewise, but that the stand-in for an open end counts as written. */
+  readonly high: Scalar;
+  /** True for every period that is empty, and for few others. */
+  readonly mayBeEmpty: Scalar;
+  private readonly scale: Scale;
+
+  constructor(
+    private readonly period: DeclaredValidTime,
+    stored: (column: string) => Scalar,
+  ) {
+    const scale = SCALES[period.type];
+    const { first, last } = scale;
+    const isInteger = countsIntegers(DOMAINS[period.type]);
+    const [from, to] =
+      period.kind === 'range'
+        ? [sql`lower(${stored(period.column)})`, sql`upper(${stored(period.column)})`]
+        : [stored(period.from), stored(period.to)];
+    this.scale = scale;
+    const start = isInteger ? sql`coalesce(${from}, ${first})` : this.asStart(from);
+    const end = isInteger ? sql`coalesce(${to}, ${last})` : this.asEnd(to);
+    this.bits = scale.bits;
+    this.low = scale.tick(start);
+    this.high = scale.tick(end);
+
+    if (period.kind === 'range') {
+      const isStamp = period.type.startsWith('timestamp');
+      const isTiny = isStamp ? sql`${end} - ${start} <= interval '1 microsecond'` : sql`${start} >= ${end}`;
+      this.mayBeEmpty = or(sql`isempty(${stored(period.column)}) IS NOT FALSE`, isTiny);
+    } else if (period.inclusive) this.mayBeEmpty = or(sql`${start} > ${end}`, equals(start, last), equals(end, first));
+    else this.mayBeEmpty = sql`${start} >= ${end}`;
+  }
+
+  /** The tick of a value that is NULL or infinite for the beginning of time. */
+  ofStart(value: Scalar): Scalar {
+    return this.scale.tick(this.asStart(value));
+  }
+
+  /** The tick of a value that is NULL or infinite for the end of time. */
+  ofEnd(value: Scalar): Scalar {
+    return this.scale.tick(this.asEnd(value));
+  }
+
+  /** The least `high` of a period that reaches this tick. */
+  reaching(tick: Scalar): Scalar {
+    const forever = this.period.kind === 'bounds' ? this.period.forever : undefined;
+    return forever === undefined ? tick : sql`least(${tick}, ${this.ofEnd(castTo(this.period.type, text(forever)))})`;
+  }
+
+  // Both functions ignore a NULL.
+  private asStart(value: Scalar): Scalar {
+    return sql`least(greatest(${value}, ${this.scale.first}), ${this.scale.last})`;
+  }
+
+  private asEnd(value: Scalar): Scalar {
+    return sql`greatest(least(${value}, ${this.scale.last}), ${this.scale.first})`;
+  }
+}

@@ -1,0 +1,27 @@
+  present_names text[] := ARRAY[{{names}}];
+BEGIN
+  IF coalesce(strpos(pg_get_indexdef(part, {{label_place}}, false), ' {{id}} '), 0) = 0 THEN
+    RETURN NULL;
+  ELSIF EXISTS (SELECT FROM pg_inherits WHERE inhparent = TG_RELID) THEN
+    -- The rows of children have come in among the table's own.
+    IF obj_description('{{store}}.changes'::regclass, 'pg_class') IS NOT NULL THEN
+      COMMENT ON TABLE {{store}}.changes IS NULL;
+    END IF;
+  ELSIF TG_OP = 'TRUNCATE' THEN
+    TRUNCATE {{store}}.changes;
+  ELSIF TG_LEVEL = 'ROW' OR present_names <> ARRAY[{{first_names}}] THEN
+    EXECUTE format({{general}}, VARIADIC present_names || CASE
+      WHEN TG_LEVEL = 'ROW' THEN ARRAY['(SELECT ($1).* WHERE $3 <> ''INSERT'')', '(SELECT ($2).* WHERE $3 <> ''DELETE'')']
+      WHEN TG_OP = 'INSERT' THEN ARRAY['(TABLE new_rows LIMIT 0)', 'new_rows']
+      WHEN TG_OP = 'DELETE' THEN ARRAY['old_rows', '(TABLE old_rows LIMIT 0)']
+      ELSE ARRAY['old_rows', 'new_rows'] END)
+    USING OLD, NEW, TG_OP;
+  ELSIF TG_OP = 'INSERT' THEN
+    {{insert}};
+  ELSIF TG_OP = 'UPDATE' THEN
+    {{update}};
+  ELSE
+    {{delete}};
+  END IF;
+  RETURN NULL;
+END

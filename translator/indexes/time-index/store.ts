@@ -1,0 +1,184 @@
+/** The SQL that makes a time index's store, and keeps it up. */
+import { sealSql, storeName } from '../../../catalog/indexes.ts';
+import { sqlFile } from '../../../catalog/sql-file.ts';
+import { quoteDotted, quoteLiteral, quoteName } from '../../../grammar/index.ts';
+import { and, type Scalar, sql } from '../../algebra/scalar.ts';
+import { typed } from '../../algebra/types.ts';
+import { printScalar } from '../../emit/index.ts';
+import { DOMAINS, isNotEmpty } from '../../time/domain.ts';
+import { storedAsBounds, storedAsRange } from '../../time/stored-period.ts';
+import type { IndexDefinition, StoreUpkeep } from '../kind.ts';
+import { periodColumns } from '../ticks.ts';
+import { keyName, measuresOf, SPECIAL_FORMS } from './layout.ts';
+
+const storeSql = sqlFile('store.sql', import.meta.url);
+const recordSql = sqlFile('record.sql', import.meta.url);
+
+export const upkeep: StoreUpkeep = {
+  install(definition) {
+    const { table, name } = definition;
+    const changes = new Changes(definition);
+    const script = fill(storeSql, {
+      id: definition.id,
+      store: changes.store,
+      persistence: table.unlogged ? 'UNLOGGED' : '',
+      column_definitions: changes.columns.map((one) => `${one.name} ${one.type}`).join(', '),
+      columns: changes.names,
+      ordering: [...definition.columns.map((_, place) => keyName(place)), 'at'].join(', '),
+      table: changes.table,
+      table_name: quoteLiteral(changes.table),
+      part: quoteLiteral(quoteDotted([table.schema, name])),
+      seal: sealSql,
+      recording: quoteLiteral(`\n${recording(definition, changes)}`),
+    });
+    // No name of the user's can end a quote that has the index's ID in it.
+    return [`DO $script_${definition.id}$ BEGIN\n${script};\nEND $script_${definition.id}$`];
+  },
+
+  // One snapshot shows the table and the changes that led to it. Those of later writers stay.
+  fill(definition) {
+    const changes = new Changes(definition);
+    const stored = `${changes.store}.changes`;
+    const seal = `substr(obj_description('${stored}'::regclass, 'pg_class'), length('unfilled ') + 1)`;
+    return [
+      `WITH earlier AS (DELETE FROM ${stored})\n${changes.insert(changes.of(`ONLY ${changes.table}`, 1))}`,
+      `ANALYZE ${stored}`,
+      `DO $$ BEGIN EXECUTE format('COMMENT ON TABLE ${stored} IS %L', ${seal}); END $$`,
+      // This changes nothing but the version of the table's catalog row, so that cached translations are made again.
+      `ALTER TABLE ${changes.table} RESET (atsql.none)`,
+    ];
+  },
+
+  compact(definition) {
+    const changes = new Changes(definition);
+    const [stored, { groups }] = [`${changes.store}.changes`, changes];
+    const repeated = `SELECT unnest(array_agg(ctid)) FROM ${stored} GROUP BY ${groups} HAVING count(*) > 1`;
+    const merged = changes.insert(`SELECT ${changes.names} FROM taken`);
+    const taken = `DELETE FROM ${stored} WHERE ctid = ANY (ARRAY(${repeated})) RETURNING *`;
+    return {
+      merge: `WITH taken AS (${taken}), merged AS (${merged})\nSELECT count(*) FROM taken`,
+      tidy: `VACUUM (ANALYZE) ${stored}`,
+    };
+  },
+
+  purge(definition) {
+    return [upkeep.compact(definition).merge, `ANALYZE ${storeName(definition.id)}.changes`];
+  },
+
+  countFaults(definition) {
+    const changes = new Changes(definition);
+    const both = `SELECT ${changes.names} FROM ${changes.store}.points UNION ALL ${changes.of(`ONLY ${changes.table}`, -1)}`;
+    return `SELECT count(*) FROM (${changes.net(both)}) AS faults`;
+  },
+};
+
+/** The trigger's body. Its statements are planned once while the columns keep their names, and each time otherwise. */
+function recording(definition: IndexDefinition, changes: Changes): string {
+  const { id, columns, period, include } = definition;
+  const read = [...columns.map(({ name }) => name), ...periodColumns(period), ...include.map(({ name }) => name)];
+  const labelPlace = columns.length + 1;
+  const placeOf = (index: number): number => index + (index < columns.length ? 1 : 2);
+  const slotted = new Changes(definition, (name) => `%${read.indexOf(name) + 1}$s`);
+  const both = (each: Changes, old: string, now: string): string =>
+    each.insert(`${each.of(old, -1)}\nUNION ALL\n${each.of(now, 1)}`);
+  return fill(recordSql, {
+    id,
+    store: changes.store,
+    label_place: String(labelPlace),
+    names: read.map((_, index) => `pg_get_indexdef(part, ${placeOf(index)}, false)`).join(', '),
+    first_names: read.map((name) => `quote_ident(${quoteLiteral(name)})`).join(', '),
+    general: quoteLiteral(both(slotted, `%${read.length + 1}$s`, `%${read.length + 2}$s`)),
+    insert: changes.insert(changes.of('new_rows', 1)),
+    update: both(changes, 'old_rows', 'new_rows'),
+    delete: changes.insert(changes.of('old_rows', -1)),
+  });
+}
+
+interface StoredColumn {
+  readonly name: string;
+  readonly type: string;
+  /** For the row `r` and one of its two events. */
+  readonly value: string;
+  readonly isSummed?: boolean;
+}
+
+class Changes {
+  readonly store: string;
+  readonly table: string;
+  readonly columns: readonly StoredColumn[];
+  readonly names: string;
+  readonly groups: string;
+  private readonly bounds: { readonly from: string; readonly to: string; readonly holds: string };
+
+  constructor({ id, table, period, columns, include }: IndexDefinition, spell = quoteName) {
+    const read = (name: string): string => `r.${spell(name)}`;
+    const domain = DOMAINS[period.type];
+    const bound = (name: string): Scalar => typed(sql`${read(name)}`, table.columns.find((a) => a.name === name)?.type);
+    const stored =
+      period.kind === 'range'
+        ? storedAsRange(domain, bound(period.column))
+        : storedAsBounds(
+            domain,
+            { value: bound(period.from), nullable: true },
+            { value: bound(period.to), nullable: true },
+            period,
+          );
+    const own = stored.bounds(domain);
+    const holds = and(stored.mayOverlap(domain.always, domain), isNotEmpty(own));
+    this.bounds = { from: printScalar(own.from), to: printScalar(own.to), holds: printScalar(holds) };
+
+    const measures = measuresOf(include);
+    const specials = SPECIAL_FORMS.map(({ value, form }) => `WHEN '${value}' THEN ${form}`).join(' ');
+    this.store = storeName(id);
+    this.table = quoteDotted([table.schema, table.name]);
+    this.columns = [
+      ...columns.map(({ name, type, collation }, place) => ({
+        name: keyName(place),
+        type: collation ? `${type.sql} COLLATE ${collation}` : type.sql,
+        value: read(name),
+      })),
+      ...measures.flatMap(({ form, attribute: { name } }) =>
+        form
+          ? { name: form, type: 'integer', value: `CASE ${read(name)} ${specials} ELSE scale(${read(name)}) END` }
+          : [],
+      ),
+      { name: 'at', type: domain.carrier, value: 'event.at' },
+      { name: 'events', type: 'bigint', value: 'event.weight', isSummed: true },
+      { name: 'n', type: 'bigint', value: 'event.sign', isSummed: true },
+      ...measures.flatMap(({ count, sum, form, type, attribute: { name } }) => {
+        const summed = form ? `CASE WHEN scale(${read(name)}) IS NOT NULL THEN ${read(name)} END` : read(name);
+        return [
+          { name: count, type: 'bigint', value: `event.sign * num_nonnulls(${read(name)})`, isSummed: true },
+          { name: sum, type, value: `event.sign * coalesce(${summed}::${type}, 0)`, isSummed: true },
+        ];
+      }),
+    ];
+    this.names = this.columns.map(({ name }) => name).join(', ');
+    this.groups = this.columns.flatMap(({ name, isSummed }) => (isSummed ? [] : name)).join(', ');
+  }
+
+  /** The two changes of each row that has an instant, as it comes (1) or goes (-1). */
+  of(rows: string, weight: 1 | -1): string {
+    const { from, to, holds } = this.bounds;
+    return `SELECT ${this.columns.map(({ value }) => value).join(', ')}
+FROM ${rows} AS r,
+  LATERAL (VALUES (${from}, ${weight}, ${weight}), (${to}, ${weight}, ${-weight})) AS event (at, weight, sign)
+WHERE ${holds}`;
+  }
+
+  /** What is left of some changes once they are added up. */
+  net(changes: string): string {
+    const sums = this.columns.flatMap(({ name, isSummed }) => (isSummed ? `sum(c.${name})` : []));
+    return `SELECT ${this.groups}, ${sums.join(', ')}
+FROM (${changes}) AS c (${this.names})
+GROUP BY ${this.groups} HAVING ${sums.map((sum) => `${sum} <> 0`).join(' OR ')}`;
+  }
+
+  insert(changes: string): string {
+    return `INSERT INTO ${this.store}.changes (${this.names})\n${this.net(changes)}`;
+  }
+}
+
+function fill(template: string, values: Readonly<Record<string, string>>): string {
+  return template.replace(/\{\{(\w+)\}\}/g, (gap, name) => values[name] ?? gap);
+}
