@@ -59,7 +59,9 @@ export function clientError(error: unknown, text: string): unknown {
   const { code, message, detail, hint, at } = error;
   const server = error instanceof RelayedError ? error.cause : { severity: 'ERROR' };
   const fields = { code, message, detail, hint, position: at && positionOf(text, at.start) };
-  return Object.assign(new pg.DatabaseError(message, 0, 'error'), server, fields);
+  const failure = Object.assign(new pg.DatabaseError(message, 0, 'error'), server, fields);
+  // The context of an error from one of our triggers is all generated names.
+  return /\batsql[._]/.test(failure.where ?? '') ? Object.assign(failure, { where: undefined }) : failure;
 }
 
 /** `sql`, which is the user's own text from `start` on. */
