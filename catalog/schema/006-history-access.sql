@@ -73,6 +73,21 @@ BEGIN
   RETURN true;
 END $$;
 
+-- Policies then bind the owner too, and so the views that the owner made.
+CREATE FUNCTION atsql.forces_row_security(relation regclass) RETURNS boolean
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  RETURN (SELECT c.relrowsecurity AND c.relforcerowsecurity FROM pg_class c WHERE c.oid = relation);
+END $$;
+
+CREATE FUNCTION atsql.refuse_unguarded(relation regclass) RETURNS void
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  RAISE object_not_in_prerequisite_state USING
+    MESSAGE = format('table "%s" has row security, which this query of its history does not apply', atsql.name_of(relation)),
+    HINT = 'Create the view again.';
+END $$;
+
 -- The gate of both views. `policies` is what the view enforces, or NULL.
 CREATE FUNCTION atsql.admits(relation regclass, key smallint[], policies text) RETURNS boolean
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
@@ -84,10 +99,7 @@ BEGIN
   END IF;
   IF atsql.require_columns(relation, key) AND row_security_active(relation) THEN
     IF policies IS NULL THEN
-      RAISE object_not_in_prerequisite_state USING
-        MESSAGE = format('table "%s" has row security, which this query of its history does not apply',
-          atsql.name_of(relation)),
-        HINT = 'Create the view again.';
+      PERFORM atsql.refuse_unguarded(relation);
     ELSIF policies <> atsql.policies_of(relation) THEN
       PERFORM atsql.refuse_unfollowed(relation);
     END IF;
@@ -243,12 +255,15 @@ BEGIN
       RETURN true;
     END $$;
 
-    CREATE OR REPLACE FUNCTION {{store}}.covers(instant timestamptz, keying integer) RETURNS boolean
-    LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+    CREATE OR REPLACE FUNCTION {{store}}.covers(instant timestamptz, keying integer, reads_entries boolean DEFAULT false)
+    RETURNS boolean LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
     BEGIN
       IF keying <> {{keying}} OR instant < {{store}}.begins() THEN
         PERFORM atsql.refuse_uncovered('{{store}}', keying);
       END IF;{{revision_check}}
+      IF reads_entries AND atsql.forces_row_security(atsql.table_of('{{store}}')) THEN
+        PERFORM atsql.refuse_unguarded(atsql.table_of('{{store}}'));
+      END IF;
       RETURN {{store}}.require_followed();
     END $$;
   $sql$, 'store', store, 'signature', quote_nullable(atsql.signature_of(atsql.table_of(store))),

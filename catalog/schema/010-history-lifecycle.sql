@@ -241,7 +241,7 @@ BEGIN
     'refusal', CASE state WHEN 'unreadable' THEN atsql.refusal_of(relation) END,
     'source', CASE
       WHEN row_security_active(relation) THEN 'permitted'
-      WHEN has_table_privilege(store || '.entries', 'SELECT') THEN 'entries'
+      WHEN has_table_privilege(store || '.entries', 'SELECT') AND NOT atsql.forces_row_security(relation) THEN 'entries'
       ELSE 'granted'
     END,
     'keying', layout.keying,

@@ -106,6 +106,20 @@ test("a policy reads other tables with the reader's rights, and binds the owner 
   expect(await asOf(owner, 0, 'SELECT body FROM note')).toEqual([]);
 });
 
+test("a stored view reads with its owner's rights, until policies come to bind the owner", async () => {
+  const { role, owner, ann, direct } = await notes();
+  const create = 'CREATE OR REPLACE VIEW versions AS TRANSACTIONTIME SELECT body FROM note';
+  await owner.query(`${create}; GRANT SELECT ON versions TO ${role.name}`);
+  expect(await textRows(ann, `SELECT body FROM versions WHERE body = 'his'`)).toEqual(['his']);
+
+  await direct.query(`
+    ALTER TABLE note ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;
+    CREATE POLICY some_rows ON note USING (id = 3)`);
+  expect(await outcome(ann, 'TABLE versions')).toBe('55000');
+  await owner.query(create);
+  expect(await textRows(direct, 'SELECT body FROM versions')).toEqual(['gone']);
+});
+
 test('a writer with every grant cannot change the past', async () => {
   const db = await createDatabase();
   const [role, owner] = [await db.createRole(), await db.connect()];

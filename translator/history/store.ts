@@ -55,7 +55,8 @@ export class Store {
 
   /** True, or an error if the history cannot answer for this instant. As a subquery, it is not run by each worker. */
   covers(instant: Scalar): Scalar {
-    return sql`(SELECT ${quoteName(this.history.store)}.covers(${instant}, ${String(this.history.keying)}))`;
+    const { store, keying, source } = this.history;
+    return sql`(SELECT ${quoteName(store)}.covers(${instant}, ${String(keying)}, ${String(source === 'entries')}))`;
   }
 
   entries(alias: string): Entries & { readonly values: readonly Column[] } {
