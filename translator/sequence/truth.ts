@@ -8,15 +8,18 @@ import {
   equals,
   hasTrait,
   not,
+  operand,
   type Scalar,
   type Subquery,
   sql,
+  template,
 } from '../algebra/scalar.ts';
 import { columnsOf, columnsUsedBy, operatorsOf, usesAny } from '../algebra/traverse.ts';
 import { groupAlike, typeOf } from '../algebra/types.ts';
 import { zip } from '../lists.ts';
 import { intersect, isNotEmpty, rangeOf } from '../time/domain.ts';
-import { byKeys, decorrelate, equalitySides, passFor } from './decorrelate.ts';
+import { byKeys, type Decorrelated, decorrelate, equalitySides, passFor } from './decorrelate.ts';
+import { extremes, type Joinable } from './extremes.ts';
 import { numbered } from './join.ts';
 import { isLookup } from './keys.ts';
 import { type Sequencer, type SettledTimeline, settle } from './timeline.ts';
@@ -72,9 +75,8 @@ function comparison({ left, operator }: NonNullable<Subquery['test']>, { columns
   const pairs = zip(left, columns);
   if (operator === '=') return allOf(pairs.map(([a, b]) => ({ ...equals(a, b), at })));
   const [only] = pairs;
-  const compared =
-    only && pairs.length === 1 ? sql`${only[0]} ${operator} ${only[1]}` : sql`(${left}) ${operator} (${columns})`;
-  return { ...compared, at };
+  if (!only || pairs.length > 1) return { ...sql`(${left}) ${operator} (${columns})`, at };
+  return template([operand(only[0]), ` ${operator} `, only[1]], { operator: { name: operator }, at });
 }
 
 function withoutSelectList(plan: Plan): Plan {
@@ -109,16 +111,12 @@ function timesOf<const Tests extends readonly (Scalar | undefined)[]>(
     return result(join('left', rows.plan, collect(inner, keyed.keys), allOf(keyed.conditions)));
   }
 
-  const canHash = (condition: Scalar, inner: Plan): boolean => {
-    const sides = equalitySides(condition, columnsOf(inner));
-    return sides !== undefined && columnsUsedBy([sides.outer]).size > 0;
-  };
-  if (pulled?.conditions.some((condition) => canHash(condition, pulled.plan))) {
-    // range_agg(period) OVER (PARTITION BY outer row) on the hash join, keeping one copy of each outer row
-    const left = numbered(rows);
-    const inner = settle(passFor(pulled.plan, pass).rewrite(pulled.plan));
+  const joinable = pulled && (extremes(pulled, tests, pass) ?? hashable(pulled, pass));
+  if (joinable) {
+    // range_agg(period) OVER (PARTITION BY outer row) on the join, keeping one copy of each outer row
+    const [left, inner] = [numbered(rows), joinable.rows];
     const overlapping = isNotEmpty(intersect(domain, left.period, inner.period));
-    const joined = join('left', left.plan, inner.plan, and(allOf(pulled.conditions), overlapping));
+    const joined = join('left', left.plan, inner.plan, and(allOf(joinable.conditions), overlapping));
     const range = rangeOf(domain, inner.period);
     const calls = zip(columns, tests).map(([times, test]) => ({
       column: times,
@@ -131,4 +129,11 @@ function timesOf<const Tests extends readonly (Scalar | undefined)[]>(
 
   // LATERAL (SELECT range_agg(period) FROM subquery)
   return result(join('inner', rows.plan, collect(settle(pass.within(rows.period).rewrite(subquery)), [])));
+}
+
+function hashable({ plan, conditions }: Decorrelated, pass: Sequencer): Joinable | undefined {
+  const inner = columnsOf(plan);
+  const sides = conditions.flatMap((condition) => equalitySides(condition, inner) ?? []);
+  const canHash = sides.some(({ outer }) => columnsUsedBy([outer]).size > 0);
+  return canHash ? { rows: settle(passFor(plan, pass).rewrite(plan)), conditions } : undefined;
 }
