@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { messageOf, UsageError } from '../failure.ts';
 import { readScript, type Script } from './script.ts';
 
@@ -17,7 +17,12 @@ export function withScriptOptions(command: Command): Command {
   return command
     .option('-c, --command <sql>', 'the statements; may be repeated', (sql) => add({ sql }))
     .option('-f, --file <file>', 'a script, or - for standard input; may be repeated', (file) => add({ file }))
-    .option('--encoding <name>', 'of scripts that are neither UTF-8 nor UTF-16, such as windows-1252', knownEncoding);
+    .addOption(encodingOption());
+}
+
+export function encodingOption(): Option {
+  const purpose = 'of scripts that are neither UTF-8 nor UTF-16, such as windows-1252';
+  return new Option('--encoding <name>', purpose).argParser(knownEncoding);
 }
 
 /** Reads every script before any runs, so that a missing file changes nothing. The default is standard input. */
@@ -29,7 +34,7 @@ export async function readScripts({ sources = [{ file: '-' }], encoding }: Scrip
   return scripts;
 }
 
-function asUsage(cause: unknown): never {
+export function asUsage(cause: unknown): never {
   throw new UsageError(messageOf(cause), { cause });
 }
 

@@ -25,7 +25,7 @@ const COMMANDS: Readonly<Record<string, BackslashCommand>> = {
 };
 
 /** pg_dump writes these to switch off the commands with which psql reaches the shell. There are none here. */
-const IGNORED = ['restrict', 'unrestrict'];
+export const IGNORED = ['restrict', 'unrestrict'];
 const COPY = /^(?<what>\(.*\)|.*?)\s*\b(?<direction>from|to)\s+(?<file>'(?:[^']|'')*'|\S+)(?<rest>.*)$/is;
 
 export async function runBackslashCommand(session: Session, line: string, options: StatementOptions): Promise<void> {

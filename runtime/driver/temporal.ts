@@ -1,7 +1,7 @@
 import type pg from 'pg';
 import type { Session } from '../../catalog/session.ts';
 import { Clock } from '../clock.ts';
-import { preview } from '../preview.ts';
+import { type Printer, preview } from '../preview.ts';
 import { TranslationCache } from '../translation-cache.ts';
 import type { ClientInternals } from './internals.ts';
 import { WrappedClient } from './wrapped-client.ts';
@@ -28,8 +28,14 @@ export function temporal<T extends pg.Pool | pg.ClientBase>(poolOrClient: T): T 
 }
 
 /** The plain statements that a text stands for, without running them. */
-export function plainSql(client: pg.ClientBase, text: string): Promise<string[]> {
-  return wrapClient(client).borrow((interpreter, session) => preview(text, interpreter, session));
+export async function plainSql(client: pg.ClientBase, text: string): Promise<string[]> {
+  const printed: string[] = [];
+  await printPlainSql(client, text, (plain) => printed.push(...plain));
+  return printed;
+}
+
+export function printPlainSql(client: pg.ClientBase, text: string, print: Printer): Promise<void> {
+  return wrapClient(client).borrow((interpreter, session) => preview(text, interpreter, session, print));
 }
 
 /** Lends a client's connection to `work`, whose statements are not translated. */
