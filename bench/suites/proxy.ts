@@ -6,7 +6,7 @@ import pg from 'pg';
 import { compareTimes, interleave, milliseconds } from '../measure.ts';
 import { type Cell, printTable, verdict } from '../report.ts';
 import type { Bench, Suite } from '../suite.ts';
-import { build, peakMegabytes, startBuiltProxy } from './proxy/atsql-proxy.ts';
+import { peakMegabytes, startBuiltProxy } from './proxy/atsql-proxy.ts';
 import { type Running, startPgBouncer } from './proxy/pgbouncer.ts';
 import { startSlowNetwork } from './proxy/slow-network.ts';
 
@@ -28,7 +28,6 @@ export default {
       CREATE TABLE price AS SELECT n AS id, 0 AS since, 10 AS until FROM generate_series(1, 100) AS n;
       ALTER TABLE price ADD VALIDTIME (since, until);
       CREATE TABLE sink (line text)`);
-    build();
     await plainRate(bench, db.url);
     await roundTrips(bench, db.url);
     await memory(db.url);

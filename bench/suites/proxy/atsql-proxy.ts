@@ -1,4 +1,4 @@
-import { execFileSync, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import path from 'node:path';
@@ -6,10 +6,6 @@ import { createInterface } from 'node:readline';
 import type { Running } from './pgbouncer.ts';
 
 const ROOT = path.resolve(import.meta.dirname, '../../..');
-
-export function build(): void {
-  execFileSync(process.execPath, [path.join(ROOT, 'scripts/build.js')]);
-}
 
 /** The built command, as users run it, in front of the server in `url`. */
 export async function startBuiltProxy(url: string): Promise<Running> {
