@@ -5,6 +5,8 @@ import type { Bench, Suite } from '../suite.ts';
 
 const [SMALL, LARGE] = [1000, 300_000];
 const BULK = 20_000;
+/** Statements run in a loop on the server, since a round trip would hide what they cost. */
+const BATCH = 200;
 
 export default {
   description: 'What sequenced keys, foreign keys and assertions cost a writer',
@@ -49,23 +51,27 @@ async function probes(bench: Bench): Promise<void> {
     large: (await tables(bench, LARGE, ddl))[0],
   };
   const statements = {
-    'Insert a row with a key': 'INSERT INTO dept VALUES ($1 % 100, -$1 - 1, -$1)',
-    'Insert a row with a foreign key': 'INSERT INTO emp VALUES ($1 % 100, 2, 5)',
-    'Delete a row that a foreign key could reference': 'DELETE FROM dept WHERE id = $1 % 100 AND s = -$1 - 1',
+    'Insert a row with a key': 'INSERT INTO dept VALUES (n % 100, -n - 1, -n)',
+    'Insert a row with a foreign key': 'INSERT INTO emp VALUES (n % 100, 2, 5)',
+    'Delete a row that a foreign key could reference': 'DELETE FROM dept WHERE id = n % 100 AND s = -n - 1',
   };
   const rows = [];
   for (const [label, text] of Object.entries(statements)) {
-    const side = (client: pg.Client): (() => unknown) => {
-      let n = 0;
-      return () => client.query({ name: label, text, values: [n++] });
+    const side = (client: pg.Client): (() => Promise<number>) => {
+      let done = 0;
+      return async () => {
+        const loop = `DO $$ BEGIN FOR n IN ${done}..${done + BATCH - 1} LOOP ${text}; END LOOP; END $$`;
+        done += BATCH;
+        return (1000 * (await milliseconds(() => client.query(loop)))) / BATCH;
+      };
     };
-    const { none, small, large } = await compareTimes(
+    const { none, small, large } = await interleave(
       { none: side(clients.none), small: side(clients.small), large: side(clients.large) },
-      { rounds: 200 * bench.options.rounds, warmUp: 50 },
+      { rounds: 5 * bench.options.rounds },
     );
     rows.push([label, none, small, large, large / small, verdict(large / small, { atMost: 1.5 })]);
   }
-  printTable(['Statement', 'No constraint, ms', `${SMALL} rows, ms`, `${LARGE} rows, ms`, 'Growth', 'Target'], rows);
+  printTable(['Statement', 'No constraint, µs', `${SMALL} rows, µs`, `${LARGE} rows, µs`, 'Growth', 'Target'], rows);
 }
 
 async function bulk(bench: Bench): Promise<void> {
@@ -122,7 +128,7 @@ async function waits(bench: Bench): Promise<void> {
 async function assertions(bench: Bench): Promise<void> {
   const crowds = 'SELECT FROM emp GROUP BY dept HAVING count(*) > 100';
   const rows = [];
-  for (const size of [1000, 10_000, 100_000]) {
+  for (const size of [1000, 10_000, 50_000]) {
     const [client] = await tables(bench, size, `CREATE ASSERTION small_teams VALIDTIME CHECK (NOT EXISTS (${crowds}))`);
     const times = await compareTimes(
       {

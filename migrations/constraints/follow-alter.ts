@@ -102,7 +102,8 @@ export function alteringConstraints(name: DottedName, text: string, alter: reado
 
   const keepUp: Step = async (session) => {
     const actions: string[] = [];
-    for (const each of (await asTheyAreNow(session, constraints)).filter(({ rule }) => rule)) {
+    // Another owner's constraint follows as it would a direct change.
+    for (const each of (await asTheyAreNow(session, constraints)).filter(({ rule, owned }) => rule && owned)) {
       if (has(all, 'force') && table)
         await checkReadable(session, each.own?.rows ?? versionsOf(table), [versionsOf(table)]);
       if (has(all, 'rename', 'type', 'schema', 'owner')) actions.push(...(await refresh(session, each)));
