@@ -53,13 +53,20 @@ SELECT pg_catalog.to_json(ARRAY(
       ) AS keys
       WHERE i.indrelid = c.oid ORDER BY i.relname),
     'stores', ARRAY(
-      SELECT pg_catalog.json_build_object('schema', store.nspname, 'rows', changes.reltuples, 'sealedTo', (
-        SELECT i.relname FROM part i
-        WHERE i.indrelid = c.oid AND pg_catalog.obj_description(changes.oid, 'pg_class') = {{seal}}))
+      SELECT pg_catalog.json_build_object(
+        'schema', store.nspname,
+        'rows', COALESCE((SELECT reltuples FROM pg_catalog.pg_class WHERE relname = 'changes' AND relnamespace = store.oid), 0),
+        'sealedTo', (
+          SELECT i.relname FROM part i
+          WHERE i.indrelid = c.oid AND pg_catalog.obj_description(store.oid, 'pg_namespace') = {{seal}}))
       FROM pg_catalog.pg_namespace store
-      JOIN pg_catalog.pg_class changes ON changes.relnamespace = store.oid AND changes.relname = 'changes'
-      WHERE pg_catalog.starts_with(store.nspname, 'atsql_index_') AND store.oid IN (
-        SELECT f.pronamespace FROM pg_catalog.pg_trigger t JOIN pg_catalog.pg_proc f ON f.oid = t.tgfoid
-        WHERE t.tgrelid = c.oid)))
+      WHERE store.nspname IN (
+        SELECT pg_catalog.substr(tgname, 1, 24) FROM pg_catalog.pg_trigger
+        WHERE tgrelid = c.oid AND pg_catalog.starts_with(tgname, 'atsql_index_')
+        UNION ALL
+        SELECT 'atsql_index_' || pg_catalog.split_part(label, ' ', 4) FROM part
+        -- LIKE copies a part with its label, and the copy has no store.
+        WHERE indrelid = c.oid AND pg_catalog.strpos(label, 'transactiontime') > 0 AND EXISTS (
+          SELECT FROM pg_catalog.pg_statistic_ext WHERE stxrelid = c.oid AND stxname = 'anchor'))))
   FROM pg_catalog.pg_class c WHERE c.oid = ANY ($1::pg_catalog.oid[])
 ))::pg_catalog.text

@@ -3,20 +3,20 @@
  * PostgreSQL carries them through renames, partitions and dumps, and drops them with their columns.
  *
  * Each part has a label, a constant in its first expression that the planner folds away:
- * `atsql 1 METHOD ID PART SHAPE`. The parts of an index share an ID, and SHAPE is what they assume about the period.
+ * `atsql 1 METHOD ID PART AXES SHAPE`. The parts of an index share an ID, and SHAPE is what they assume about the period.
  */
 import { z } from 'zod';
-import type { IndexMethod } from '../grammar/index.ts';
+import type { Axis, IndexMethod } from '../grammar/index.ts';
 import type { DeclaredValidTime } from './catalog.ts';
 import { queryValue, type Session } from './session.ts';
 import { sqlFile } from './sql-file.ts';
 
-const LABEL = /^atsql 1 (interval_tree|time_index|period_space) ([0-9a-f]+) (\d+) (.*)$/;
+const LABEL = /^atsql 1 (interval_tree|time_index|period_space) ([0-9a-f]+) (\d+) ([a-z,]+) (.*)$/;
 const STORE_PREFIX = 'atsql_index_';
 
 const indexesSql = sqlFile('indexes.sql', import.meta.url);
 
-/** The hash of all that a store's contents depend on, for the part `i`. See translator/indexes/time-index/store.sql. */
+/** The hash of all that a store's contents depend on, for the part `i`. See translator/indexes/store/frame.sql. */
 export const sealSql = sqlFile('index-seal.sql', import.meta.url).replace(/^--.*\n/gm, '');
 
 const spread = z.object({
@@ -73,6 +73,7 @@ export type IndexStore = z.infer<typeof store>;
 export interface TemporalIndex {
   readonly id: string;
   readonly method: IndexMethod;
+  readonly axes: readonly Axis[];
   /** That of its first part, or of another if the first was dropped directly. */
   readonly name: string;
   readonly shape: string;
@@ -87,8 +88,12 @@ export interface Indexing extends Omit<z.infer<typeof table>, 'parts'> {
   readonly indexes: readonly TemporalIndex[];
 }
 
-export function partLabel(method: IndexMethod, id: string, number: number, shape: string): string {
-  return `atsql 1 ${method} ${id} ${number} ${shape}`;
+export function partLabel(
+  { method, id, axes }: Pick<TemporalIndex, 'method' | 'id' | 'axes'>,
+  number: number,
+  shape: string,
+): string {
+  return `atsql 1 ${method} ${id} ${number} ${axes.join()} ${shape}`;
 }
 
 export function shapeOf(period: DeclaredValidTime): string {
@@ -112,14 +117,25 @@ export async function readIndexing(session: Session, oids: readonly number[]): P
 function assemble(parts: readonly z.infer<typeof part>[], stores: readonly IndexStore[]): TemporalIndex[] {
   const indexes = new Map<string, TemporalIndex>();
   for (const each of parts) {
-    const [, method, id, number, shape = ''] = LABEL.exec(each.label) ?? [];
+    const [, method, id, number, axes = '', shape = ''] = LABEL.exec(each.label) ?? [];
     if (!id) continue;
     const all = [...(indexes.get(id)?.parts ?? []), { ...each, number: Number(number) }];
     // A failed REINDEX CONCURRENTLY leaves an invalid twin.
     all.sort((a, b) => a.number - b.number || Number(b.isValid) - Number(a.isValid));
-    const { name, columns, include } = all[0] ?? each;
+    const { name, columns } = all[0] ?? each;
+    const include = method === 'time_index' ? each.include : [];
     const own = stores.find(({ schema }) => schema === storeName(id));
-    indexes.set(id, { id, method: method as IndexMethod, name, shape, columns, include, parts: all, store: own });
+    indexes.set(id, {
+      id,
+      method: method as IndexMethod,
+      axes: axes.split(',') as Axis[],
+      name,
+      shape,
+      columns,
+      include,
+      parts: all,
+      store: own,
+    });
   }
   return [...indexes.values()];
 }

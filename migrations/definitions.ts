@@ -24,7 +24,7 @@ import { addDeclaredValidTime } from './declared/add.ts';
 import { viewReplacement } from './declared/derived.ts';
 import { dropDeclaredValidTime } from './declared/drop.ts';
 import { createIndex } from './indexes/create.ts';
-import { alteringIndexes, dropIndexes, withIndexes } from './indexes/follow.ts';
+import { alteringIndexes, dropIndexesOn, withIndexes } from './indexes/follow.ts';
 import { excludeOtherDdl } from './locks.ts';
 import { addManagedValidTime, dropManagedValidTime } from './managed/axis.ts';
 import { catchUpVersions } from './managed/follow.ts';
@@ -68,7 +68,9 @@ function stepsFor(action: TemporalAction): TableStep[] {
     case 'declaredRange':
       return addDeclaredValidTime(action);
     case 'dropAxis':
-      return action.axis === 'validtime' ? dropValidTime(action) : dropTransactionTime(action);
+      return action.axis === 'validtime'
+        ? dropValidTime(action)
+        : [dropIndexesOn('transactiontime'), ...dropTransactionTime(action)];
     case 'transactiontime':
       return addTransactionTime(action);
     case 'managedValidtime':
@@ -89,7 +91,7 @@ function stepsFor(action: TemporalAction): TableStep[] {
 function dropValidTime(action: DropAxis): TableStep[] {
   const drop: TableStep = (table, session) =>
     (table.managed ? dropManagedValidTime : dropDeclaredValidTime)(action)(table, session);
-  return [excludeOtherDdl, dropIndexes, drop];
+  return [excludeOtherDdl, dropIndexesOn('validtime'), drop];
 }
 
 /** The steps of some actions, with those that constraints need first. Keys come before what may reference them. */

@@ -17,3 +17,13 @@ export function demand(condition: Scalar, message: string): Scalar {
 export function restate(message: string): string {
   return /atsql: ([\w ,]+)\W*$/.exec(message)?.[1]?.trim() ?? message;
 }
+
+/** Nothing if reading it is refused. */
+export function quietly<Value>(read: () => Value): Value | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof SqlError) return undefined;
+    throw error;
+  }
+}

@@ -1,15 +1,16 @@
 /** Makes an index's parts and its store, whatever its kind. */
 import { randomBytes } from 'node:crypto';
-import type { Attribute } from '../../catalog/catalog.ts';
+import type { Attribute, Relation } from '../../catalog/catalog.ts';
 import { partLabel, shapeOf } from '../../catalog/indexes.ts';
 import { versionsOf } from '../../catalog/managed.ts';
 import type { StoredRelation } from '../../catalog/relations.ts';
 import { queryValue, type Session } from '../../catalog/session.ts';
-import { type IndexMethod, quoteDotted, quoteLiteral, quoteName, SqlError } from '../../grammar/index.ts';
+import { type Axis, type IndexMethod, quoteDotted, quoteLiteral, quoteName, SqlError } from '../../grammar/index.ts';
 import { sql } from '../../translator/algebra/scalar.ts';
+import { describeAxis } from '../../translator/bind/scope.ts';
 import { printScalar } from '../../translator/emit/index.ts';
 import type { IndexDefinition, Tree } from '../../translator/indexes/kind.ts';
-import { KINDS } from '../../translator/indexes/kinds.ts';
+import { kindOf, PLACEHOLDER } from '../../translator/indexes/kinds.ts';
 import type { Action } from '../operation.ts';
 import { qualified } from '../targets.ts';
 
@@ -19,6 +20,7 @@ const LONGEST_NAME = 63;
 export interface Request {
   readonly name: string;
   readonly method: IndexMethod;
+  readonly axes: readonly Axis[];
   readonly columns: readonly string[];
   readonly include: readonly string[];
 }
@@ -30,19 +32,28 @@ export interface Phases {
   readonly fill: readonly Action[];
 }
 
-export function definitionOf(table: StoredRelation, { name, columns, include }: Request, id: string): IndexDefinition {
+export function definitionOf(table: StoredRelation, { columns, include }: Request, id: string): IndexDefinition {
   const rows = versionsOf(table);
-  const period = rows.validTime;
-  if (!period) {
-    const hint = `Add it with ALTER TABLE ${qualified(table)} ADD VALIDTIME.`;
-    throw new SqlError('42809', `${table.kind} "${table.name}" has no valid time`, { hint });
-  }
   const attribute = (wanted: string): Attribute => {
     const found = table.columns.find((column) => column.name === wanted);
     if (!found) throw new SqlError('42703', `column "${wanted}" does not exist`);
     return found;
   };
-  return { id, name, table: rows, period, columns: columns.map(attribute), include: include.map(attribute) };
+  return {
+    id,
+    table: rows,
+    isManaged: rows !== table,
+    columns: columns.map(attribute),
+    include: include.map(attribute),
+    get period() {
+      return rows.validTime ?? lacks(table, 'validtime');
+    },
+  };
+}
+
+function lacks(table: StoredRelation, axis: Axis): never {
+  const hint = `Add it with ALTER TABLE ${qualified(table)} ADD ${axis.toUpperCase()}.`;
+  throw new SqlError('42809', `${table.kind} "${table.name}" has no ${describeAxis(axis)}`, { hint });
 }
 
 export async function build(
@@ -51,27 +62,29 @@ export async function build(
   request: Request,
   concurrently = false,
 ): Promise<Phases> {
-  const { method } = request;
-  const kind = KINDS[method];
+  const { method, axes } = request;
+  const kind = kindOf(request);
   const definition = definitionOf(table, request, newId());
-  const { id, period, table: rows } = definition;
-  const isApart = rows !== table;
-  if (kind.store && isApart) throw new SqlError('0A000', `a ${method} on managed valid time is not supported`);
-  if (kind.store) await refuseOldSnapshot(session, method);
+  const { id, table: rows, isManaged } = definition;
+  const shape = axes.includes('validtime') ? shapeOf(definition.period) : '';
+  if (axes.includes('transactiontime') && !versionsOf(table).row.store) lacks(table, 'transactiontime');
+  if (!axes.includes('validtime') && request.columns.length > 0) {
+    throw new SqlError('0A000', 'an index with columns before TRANSACTIONTIME is not supported');
+  }
+  if (kind.store) await requireAllRows(session, rows, method);
 
-  const trees = isApart ? [placeholder(table, request, id, concurrently)] : [];
+  const trees = isManaged ? [placeholder(table, request, id, concurrently)] : [];
+  let name = request.name;
   for (const [number, tree] of kind.trees(definition).entries()) {
-    const name =
-      number === 0 && !isApart ? request.name : await freeName(session, rows.schema, request.name, tree.suffix);
-    trees.push(
-      createTree(rows, { ...request, name }, tree, partLabel(method, id, number, shapeOf(period)), concurrently),
-    );
+    if (number > 0 || isManaged)
+      name = await freeName(session, rows.schema, request.name, number > 0 ? tree.suffix : undefined);
+    const own = { ...request, name, ...(tree.covers && { columns: [], include: tree.covers }) };
+    trees.push(createTree(rows, own, tree, partLabel({ method, axes, id }, number, shape), concurrently));
   }
   const patiently = (statement: string): Action => ({ kind: 'patient', sql: statement });
-  const holdWriters = `LOCK TABLE ONLY ${qualified(rows)} IN SHARE ROW EXCLUSIVE MODE`;
   return {
     trees: concurrently ? trees.map((each) => ({ kind: 'alone', sql: each })) : trees,
-    install: kind.store ? [holdWriters, ...kind.store.install(definition)] : [],
+    install: kind.store?.install(definition, name) ?? [],
     // The choice of an index rests on statistics, and those on its expressions are new.
     fill: [...(kind.store?.fill(definition) ?? []), `ANALYZE ${qualified(rows)}`].map(patiently),
   };
@@ -79,7 +92,7 @@ export async function build(
 
 /** An empty part that keeps an index's name and definition on the table, where the index itself cannot be. */
 export function placeholder(table: StoredRelation, request: Request, id = newId(), concurrently = false): string {
-  const label = partLabel(request.method, id, 0, 'placeholder');
+  const label = partLabel({ ...request, id }, 0, PLACEHOLDER);
   return createTree(table, request, { keys: [sql`true`], isEmpty: true }, label, concurrently);
 }
 
@@ -118,10 +131,12 @@ export async function freeName(session: Session, schema: string, stem: string, s
   }
 }
 
-async function refuseOldSnapshot(session: Session, method: IndexMethod): Promise<void> {
+async function requireAllRows(session: Session, table: Relation, method: IndexMethod): Promise<void> {
+  if (table.hidesRows)
+    throw new SqlError('0A000', `building this ${method} under forced row security is not supported`);
   if (session.status === 'idle' || /committed/.test((await queryValue(session, 'SHOW transaction_isolation')) ?? ''))
     return;
-  throw new SqlError('0A000', `building a ${method} above READ COMMITTED is not supported`, {
+  throw new SqlError('0A000', `building this ${method} above READ COMMITTED is not supported`, {
     detail: 'It would miss the rows that were written after the transaction took its snapshot.',
   });
 }

@@ -1,7 +1,7 @@
 import { versionsOf } from '../../catalog/managed.ts';
 import { queryValue, type Session } from '../../catalog/session.ts';
 import { quoteDotted } from '../../grammar/index.ts';
-import { KINDS } from '../../translator/indexes/kinds.ts';
+import { kindOf } from '../../translator/indexes/kinds.ts';
 import type { Check, Finding } from '../check.ts';
 import { definitionOf } from './build.ts';
 import {
@@ -39,7 +39,7 @@ async function findingsOn(installed: Installed, session: Session): Promise<Findi
 }
 
 async function countFaults({ table, named }: Installed, session: Session): Promise<number> {
-  const { store } = KINDS[named.method];
+  const { store } = kindOf(named);
   // Under forced row security not even the owner sees the rows, and nobody reads the store.
   if (!store || !versionsOf(table).indexing?.isOpen) return 0;
   return Number(await queryValue(session, store.countFaults(definitionOf(table, named, named.id))));

@@ -9,14 +9,7 @@ import { dropRemains } from './installed.ts';
 
 /** `CREATE INDEX … USING` one of our methods. It keeps nothing in the `atsql` schema. */
 export function createIndex(statement: CreateIndex): Operation {
-  const { concurrently, axes, method, span } = statement;
-  if (axes.includes('transactiontime')) {
-    throw new SqlError('0A000', `${method} on TRANSACTIONTIME is not supported`, {
-      detail: 'A history has indexes of its own, on its key and on the time of each change.',
-      hint: 'Index VALIDTIME alone.',
-      at: span,
-    });
-  }
+  const { concurrently } = statement;
   let phases: Phases | undefined;
   const makeTrees: TableStep = async (table, session) => {
     phases = await planned(statement, table, session);

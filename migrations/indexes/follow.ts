@@ -1,10 +1,8 @@
 /** Plain DDL through the layer takes indexes along. Made directly it may leave one unused, for `atsql maintain`. */
-import { versionsOf } from '../../catalog/managed.ts';
 import { readRelation } from '../../catalog/read-catalog.ts';
 import type { StoredRelation } from '../../catalog/relations.ts';
 import type { Session } from '../../catalog/session.ts';
-import { type DottedName, quoteDotted, words } from '../../grammar/index.ts';
-import { quietly } from '../../translator/bind/table.ts';
+import { type Axis, type DottedName, quoteDotted, words } from '../../grammar/index.ts';
 import { operationOfOthers } from '../constraints/follow.ts';
 import { has } from '../constraints/follow-alter.ts';
 import type { Action, Follower, Operation, Step, TableStep, UserStatement } from '../operation.ts';
@@ -12,6 +10,7 @@ import { actionsOf } from '../transaction-time/follow.ts';
 import { columnChanges, namesAfter } from '../transaction-time/plain-ddl.ts';
 import { build, placeholder, type Request } from './build.ts';
 import {
+  canBeBuilt,
   defectOfInstalled,
   dropIndex,
   dropRemains,
@@ -86,7 +85,9 @@ export function alteringIndexes(name: DottedName, actions: readonly string[], al
   const isUndone = (each: Installed): boolean =>
     (changesOwner && each.built?.store !== undefined) ||
     (retyped.size > 0 && defectOfInstalled(each) !== undefined) ||
-    [each.named, each.built].some((index) => index?.parts[0]?.reads.some((column) => retyped.has(column)));
+    [each.named, each.built].some((index) =>
+      index?.parts.some(({ reads }) => reads.some((column) => retyped.has(column))),
+    );
   let requests: Request[] = [];
   const onTable =
     (step: TableStep): Step =>
@@ -111,15 +112,21 @@ export function alteringIndexes(name: DottedName, actions: readonly string[], al
   return [before, ...alter, after];
 }
 
-/** Between the changes of its two columns a period is broken, and the index has to wait. */
 export async function rebuild(session: Session, table: StoredRelation, request: Request): Promise<Action[]> {
-  if (!quietly(() => versionsOf(table).validTime)) return [placeholder(table, request)];
+  if (!canBeBuilt(table, request)) return [placeholder(table, request)];
   const { trees, install, fill } = await build(session, table, request);
   return [...trees, ...install, ...fill];
 }
 
 /** Indexes go with their axis, as they would with a column. */
-export const dropIndexes: TableStep = async (table) => [
-  ...installedOn(table).flatMap((each) => dropIndex(each)),
-  ...dropRemains(table),
-];
+export function dropIndexesOn(axis: Axis): TableStep {
+  // The history of a managed table goes with its versions.
+  const goes = ({ table, named }: Installed): boolean =>
+    named.axes.includes(axis) || (axis === 'validtime' && !!table.managed);
+  return async (table) => [
+    ...installedOn(table)
+      .filter(goes)
+      .flatMap((each) => dropIndex(each)),
+    ...dropRemains(table),
+  ];
+}

@@ -6,8 +6,8 @@ import type { StoredRelation } from '../../catalog/relations.ts';
 import type { Session } from '../../catalog/session.ts';
 import { sqlFile } from '../../catalog/sql-file.ts';
 import { quoteDotted, quoteName } from '../../grammar/index.ts';
-import { quietly } from '../../translator/bind/table.ts';
-import { defectOf } from '../../translator/indexes/kinds.ts';
+import { quietly } from '../../translator/errors.ts';
+import { defectOf, UNFINISHED } from '../../translator/indexes/kinds.ts';
 
 const tablesSql = sqlFile('indexed-tables.sql', import.meta.url);
 const orphansSql = sqlFile('orphaned-stores.sql', import.meta.url);
@@ -33,9 +33,15 @@ function indexesOf({ indexing }: StoredRelation): readonly TemporalIndex[] {
 
 /** Why it must be built again, if it must. */
 export function defectOfInstalled({ table, built }: Installed): string | undefined {
-  const period = quietly(() => versionsOf(table).validTime);
-  if (!period) return 'the table has no valid time';
-  return built ? defectOf(built, period) : 'a part of it is missing or unfinished';
+  return built ? defectOf(built, versionsOf(table)) : UNFINISHED;
+}
+
+/** Between the changes of its two columns a period is broken, and an index on it has to wait. */
+export function canBeBuilt(table: StoredRelation, { axes }: Pick<TemporalIndex, 'axes'>): boolean {
+  const rows = versionsOf(table);
+  return axes.every((axis) =>
+    axis === 'validtime' ? quietly(() => rows.validTime) : rows.row.store && rows.primaryKey.length > 0,
+  );
 }
 
 export function subjectOf({ table, named }: Installed): string {

@@ -1,8 +1,6 @@
-import { versionsOf } from '../../catalog/managed.ts';
 import type { StoredRelation } from '../../catalog/relations.ts';
 import { queryValue, type Session } from '../../catalog/session.ts';
-import { quietly } from '../../translator/bind/table.ts';
-import { KINDS } from '../../translator/indexes/kinds.ts';
+import { kindOf } from '../../translator/indexes/kinds.ts';
 import { excludeOtherDdl } from '../locks.ts';
 import type { Action, Step, TableStep } from '../operation.ts';
 import { runOperation } from '../run-operation.ts';
@@ -11,6 +9,7 @@ import type { Done, Failure, Job } from '../upkeep/job.ts';
 import { definitionOf, placeholder } from './build.ts';
 import { rebuild } from './follow.ts';
 import {
+  canBeBuilt,
   defectOfInstalled,
   dropIndex,
   dropRemains,
@@ -36,8 +35,7 @@ export const maintainIndexes: Job = async function* (session) {
         );
       yield* attempt(`indexes of ${table.schema}.${table.name}`, drop);
     }
-    if (!quietly(() => versionsOf(table).validTime)) continue;
-    for (const each of installedOn(table)) {
+    for (const each of installedOn(table).filter(({ named }) => canBeBuilt(table, named))) {
       yield* attempt(subjectOf(each), () => (defectOfInstalled(each) ? buildAgain : compact)(each, session));
     }
   }
@@ -64,7 +62,7 @@ function buildAgain({ table, named }: Installed, session: Session): Promise<stri
 }
 
 async function compact({ table, named }: Installed, session: Session): Promise<string | undefined> {
-  const { store } = KINDS[named.method];
+  const { store } = kindOf(named);
   if (!store) return undefined;
   const { merge, tidy } = store.compact(definitionOf(table, named, named.id));
   let merged = 0;
@@ -82,7 +80,7 @@ async function compact({ table, named }: Installed, session: Session): Promise<s
 export const eraseFromIndexes: TableStep = async (table) => {
   const actions: Action[] = dropRemains(table);
   for (const each of installedOn(table)) {
-    const { store } = KINDS[each.named.method];
+    const { store } = kindOf(each.named);
     if (!store) continue;
     if (defectOfInstalled(each)) actions.push(...dropIndex(each), placeholder(table, each.named));
     else actions.push(...store.purge(definitionOf(table, each.named, each.named.id)));

@@ -31,9 +31,10 @@ export function readHistory(
   if (node.only && history.hasChildren) throw unsupported('ONLY on the history of a table with children', at);
 
   const { row } = present;
+  const { scans } = scope.statement;
   const alias = { name: node.alias?.name ?? relation.name };
   const columns = present.columns.map(({ column }) => column);
-  const { plan, period } = versionsOf({ relation, history, columns, row, alias, at }, reachOf(mode, scope));
+  const { plan, period } = versionsOf({ relation, history, columns, row, alias, at, scans }, reachOf(mode, scope));
   const rows = readInMode({ ...present, plan }, AXIS, { stored: period }, mode, scope);
   return { ...rows, row, alias, system: [] };
 }

@@ -9,7 +9,7 @@ import {
 } from '../../grammar/index.ts';
 import { binding } from '../algebra/build.ts';
 import type { Modification as ModificationPlan } from '../algebra/plan.ts';
-import { unsupported } from '../errors.ts';
+import { quietly, unsupported } from '../errors.ts';
 import { bindWith } from './cte.ts';
 import { declaredTime } from './declared.ts';
 import { type Destination, withColumnLists } from './destination.ts';
@@ -19,7 +19,7 @@ import { type Namespace, NO_NAMES } from './namespace.ts';
 import { type BoundQuery, bindSubquery } from './query.ts';
 import { enter, type Scope, spanOf } from './scope.ts';
 import { bindTargets } from './select.ts';
-import { qualifiedName, quietly, scanTable } from './table.ts';
+import { qualifiedName, scanTable } from './table.ts';
 
 type Parts = ModificationPlan['parts'][number][];
 

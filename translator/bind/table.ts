@@ -1,9 +1,10 @@
 import type { Relation, Type } from '../../catalog/catalog.ts';
 import { versionsOf } from '../../catalog/managed.ts';
-import { type Axis, quoteDotted, SqlError, type Table, type TableTime } from '../../grammar/index.ts';
+import { type Axis, quoteDotted, type Table, type TableTime } from '../../grammar/index.ts';
 import type { Alias, Source } from '../algebra/plan.ts';
 import { type Column, column } from '../algebra/scalar.ts';
 import { builtinType } from '../algebra/types.ts';
+import { quietly } from '../errors.ts';
 import { zip } from '../lists.ts';
 import { findCte, readCte } from './cte.ts';
 import { declaredTime, lookupKeys } from './declared.ts';
@@ -116,15 +117,6 @@ function hasAxis(relation: Relation, axis: Axis): boolean {
   // `atsql.as_of` reads managed valid time as it does a history.
   if (relation.managed) return true;
   return (axis === 'validtime' ? relation.validTime : relation.transactionTime) !== undefined;
-}
-
-export function quietly<Value>(read: () => Value): Value | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof SqlError) return undefined;
-    throw error;
-  }
 }
 
 function warnOfMissingHistory(relation: Relation, hasValidTime: boolean, { modes, statement }: Scope): void {

@@ -4,6 +4,7 @@ import { quoteDotted, quoteName, type Span, SqlError } from '../../grammar/index
 import { extend, filter } from '../algebra/build.ts';
 import type { Alias, Binding, Plan } from '../algebra/plan.ts';
 import { type Column, column, type Scalar, sql, TRUE } from '../algebra/scalar.ts';
+import type { Scans } from '../indexes/scan.ts';
 import { zip } from '../lists.ts';
 import { DOMAINS, type Period, rangeOf } from '../time/domain.ts';
 import { type StoredPeriod, storedAsCarried } from '../time/stored-period.ts';
@@ -26,6 +27,7 @@ export interface Mention {
   readonly row: Column;
   readonly alias: Alias;
   readonly at: Span;
+  readonly scans: Scans;
 }
 
 export interface Versions {
@@ -40,7 +42,7 @@ interface Starts {
 }
 
 /** A table's past and present rows. The plan fails with 55000 if it reaches back before the history begins. */
-export function versionsOf({ relation, history, columns, row, alias, at }: Mention, reach: Reach): Versions {
+export function versionsOf({ relation, history, columns, row, alias, at, scans }: Mention, reach: Reach): Versions {
   if (history.refusal) throw new SqlError('55000', history.refusal.message, { ...history.refusal, at });
   const fields = zip(relation.columns, columns).flatMap(([attribute, own]): Field[] => {
     const slot = history.slots.find(({ column }) => column === attribute.name);
@@ -51,7 +53,7 @@ export function versionsOf({ relation, history, columns, row, alias, at }: Menti
 
   const whole = { column: row, value: sql`ROW(${columns})::${quoteDotted([relation.schema, relation.name])}` };
   const plan = refinable(alias, (context) => {
-    const rows = rowsOf(store, reach, starts, context);
+    const rows = rowsOf(store, reach, starts, context, { relation, scans });
     return extend(extend(rows, computed(history, columns)), [whole]);
   });
   const period = {
@@ -63,7 +65,13 @@ export function versionsOf({ relation, history, columns, row, alias, at }: Menti
   return { plan, period };
 }
 
-function rowsOf(store: Store, reach: Reach, { exact, inReach }: Starts, context: Context): Plan {
+function rowsOf(
+  store: Store,
+  reach: Reach,
+  { exact, inReach }: Starts,
+  context: Context,
+  { relation, scans }: Pick<Mention, 'relation' | 'scans'>,
+): Plan {
   const from = 'instant' in reach ? reach.instant : reach.period.from;
   const since = from === TIME.always.from ? undefined : from;
   const covered = store.covers(earliestOf(reach));
@@ -79,7 +87,8 @@ function rowsOf(store: Store, reach: Reach, { exact, inReach }: Starts, context:
     field.slot.isEnum ? [] : (context.requiredValue(field.column) ?? []),
   );
   if (key.length === store.keyFields.length) return withBoth(oneKeyAt(store, from, exact, key));
-  return withBoth((context.mayBeJoined ? keyedAt : wholeTableAt)(store, from, exact));
+  const otherwise = (context.mayBeJoined ? keyedAt : wholeTableAt)(store, from, exact);
+  return withBoth(scans.recall({ relation, store, instant: from, start: exact, otherwise }, context.mayBeJoined));
 }
 
 /** A period that is open at the start begins with the history, so only its end can lie before that. */

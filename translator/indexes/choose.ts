@@ -6,7 +6,7 @@ import type { Column, Scalar } from '../algebra/scalar.ts';
 import { columnsOf, columnsUsedBy } from '../algebra/traverse.ts';
 import { COST, rowsOf, shareFound, shareOfValue } from './cost.ts';
 import type { Access } from './kind.ts';
-import { KINDS } from './kinds.ts';
+import { kindOf } from './kinds.ts';
 import type { Scan } from './scan.ts';
 import { equalityIn, isRepeatable, type Search, searchIn } from './search.ts';
 import { Ticks } from './ticks.ts';
@@ -53,7 +53,7 @@ export function optionsFor(table: Plan, scan: Scan, conditions: readonly Scalar[
 
   const options = searches.flatMap(({ condition, search, isRepeated, share }) =>
     scan.usable.flatMap((index): Option[] => {
-      const access = KINDS[index.method].find?.(search, ticks);
+      const access = kindOf(index).find?.(search, ticks);
       const pins = index.columns.flatMap(
         (name) => equalities.find((one) => one.name === name && (isRepeated || !one.joins)) ?? [],
       );

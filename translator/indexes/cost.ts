@@ -7,8 +7,8 @@ import type { Scan } from './scan.ts';
 import type { Search } from './search.ts';
 import { approximateTick } from './ticks.ts';
 
-/** In units of testing one row in a sequential scan. */
-export const COST = { descent: 40, stretch: 120, fetch: 8 } as const;
+/** In units of testing one row in a sequential scan, or for `keyProbe` of reading one entry of a history. */
+export const COST = { descent: 40, stretch: 120, fetch: 8, keyProbe: 16 } as const;
 
 /** For a table that has not been analyzed. Whoever made the index expects it to pay. */
 const USUAL = { rows: 100_000, share: 0.01, distinct: 200 } as const;

@@ -8,7 +8,7 @@ import { columnsOf, dependsOn, mapPlan, mapSubplans, usesAny } from '../algebra/
 import { type Option, optionsFor } from './choose.ts';
 import { rowsOf } from './cost.ts';
 import type { Summary } from './kind.ts';
-import { KINDS } from './kinds.ts';
+import { kindOf } from './kinds.ts';
 import type { Scan, Scans } from './scan.ts';
 import { isRepeatable, markedSearch, withBoundsSpelledOut } from './search.ts';
 
@@ -24,7 +24,7 @@ function summarized(aggregate: Aggregate, scans: Scans): Plan | undefined {
   if (!summary) return undefined;
   const { scan } = summary;
   for (const index of scan.usable.toSorted((a, b) => (a.store?.rows ?? 0) - (b.store?.rows ?? 0))) {
-    const plan = KINDS[index.method].summarize?.(summary, index);
+    const plan = kindOf(index).summarize?.(summary, index);
     if (!plan) continue;
     // A sweep sorts two events for each row, and a slice reads each row once.
     const [points, rows] = [Math.max(0, index.store?.rows ?? 0), rowsOf(scan)];

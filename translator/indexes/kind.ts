@@ -1,7 +1,8 @@
 import type { Attribute, DeclaredValidTime, Relation } from '../../catalog/catalog.ts';
 import type { TemporalIndex } from '../../catalog/indexes.ts';
 import type { Aggregate, Plan } from '../algebra/plan.ts';
-import type { Scalar } from '../algebra/scalar.ts';
+import type { Column, Scalar } from '../algebra/scalar.ts';
+import type { Store } from '../history/store.ts';
 import type { Scan } from './scan.ts';
 import type { Search } from './search.ts';
 import type { Ticks } from './ticks.ts';
@@ -18,12 +19,16 @@ export interface IndexKind {
   find?(search: Search, ticks: Ticks): Access | undefined;
   /** The aggregate's answer without reading the table. Nothing if it cannot give that. */
   summarize?(summary: Summary, index: TemporalIndex): Plan | undefined;
+  /** A table's rows as of a transaction time. Nothing if it cannot give them. */
+  recall?(recall: Recall, index: TemporalIndex): Plan | undefined;
 }
 
 export interface IndexDefinition {
   readonly id: string;
-  readonly name: string;
+  /** The one that holds the versions. */
   readonly table: Relation;
+  readonly isManaged: boolean;
+  /** Reading it throws if the table has no valid time. */
   readonly period: DeclaredValidTime;
   readonly columns: readonly Attribute[];
   readonly include: readonly Attribute[];
@@ -34,17 +39,19 @@ export interface Tree {
   /** Added to the index's name, for each but the first. */
   readonly suffix?: string;
   readonly keys: readonly [Scalar, ...Scalar[]];
+  /** Columns to include, in place of the definition's. */
+  readonly covers?: readonly string[];
   /** Whether it holds no row, and only ties the index to its columns. */
   readonly isEmpty?: boolean;
 }
 
 /** Each member gives SQL statements. */
 export interface StoreUpkeep {
-  /** Starts following writes. It holds up writers until its transaction ends. */
-  install(definition: IndexDefinition): string[];
+  /** Makes the store, for the last of the parts. It may hold up writers until its transaction ends. */
+  install(definition: IndexDefinition, anchor: string): string[];
   /** Takes in the rows that are there, and holds up no writer. */
   fill(definition: IndexDefinition): string[];
-  /** `merge` counts the entries that it replaces, and `tidy` then runs outside a transaction. */
+  /** `merge` counts the entries that it works on, and `tidy` then runs outside a transaction. */
   compact(definition: IndexDefinition): { readonly merge: string; readonly tidy: string };
   /** Leaves no trace of rows that are gone. */
   purge(definition: IndexDefinition): string[];
@@ -68,4 +75,15 @@ export interface Summary {
   readonly conditions: readonly Scalar[];
   /** Missing if it is sequenced. */
   readonly instant: Scalar | undefined;
+}
+
+/** A whole table with a keyed history, as of an instant. */
+export interface Recall {
+  readonly relation: Relation;
+  readonly store: Store;
+  readonly instant: Scalar;
+  /** For the start of each version. */
+  readonly start: Column;
+  /** The same rows, read back from the present. */
+  readonly otherwise: Plan;
 }

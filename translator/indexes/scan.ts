@@ -1,11 +1,12 @@
 import type { DeclaredValidTime, Relation } from '../../catalog/catalog.ts';
 import type { Indexing, TemporalIndex } from '../../catalog/indexes.ts';
-import type { Notice } from '../../grammar/index.ts';
+import type { Axis, Notice } from '../../grammar/index.ts';
 import type { Alias, Plan } from '../algebra/plan.ts';
 import { type Column, type Scalar, template } from '../algebra/scalar.ts';
 import { builtinType } from '../algebra/types.ts';
 import type { StoredPeriod } from '../time/stored-period.ts';
-import { defectOf } from './kinds.ts';
+import type { Recall } from './kind.ts';
+import { defectOf, kindOf } from './kinds.ts';
 import type { Search } from './search.ts';
 
 /** One mention of a table that has temporal indexes. */
@@ -30,7 +31,7 @@ export class Scan {
   };
 
   get usable(): TemporalIndex[] {
-    return this.indexing.indexes.filter((index) => defectOf(index, this.declared) === undefined);
+    return this.indexing.indexes.filter((index) => defectOf(index, this.relation) === undefined);
   }
 
   /** The stored period, with tests that say what they search for. */
@@ -74,11 +75,33 @@ export class Scans {
     if (table.kind !== 'source' || table.suffix) return undefined;
     const scan = new Scan(relation, indexing, declared, stored, table.columns);
     this.byAlias.set(table.alias, scan);
-    for (const index of indexing.indexes) {
-      const defect = defectOf(index, declared);
-      if (defect) this.note(index, false, `It must be built again, because ${defect}.`, 'Run atsql maintain.');
-    }
+    this.noteDefects(relation, 'validtime');
     return scan;
+  }
+
+  /** A whole table as of a transaction time, through an index if one can give that. */
+  recall(recall: Recall, mayBeJoined: boolean): Plan {
+    const { relation, otherwise } = recall;
+    const preference = relation.indexing?.preference;
+    // A join can drive the plain reading by its keys, and could not drive this one.
+    if (!this.areWanted || preference === 'never' || (mayBeJoined && preference !== 'always')) return otherwise;
+    for (const index of this.noteDefects(relation, 'transactiontime')) {
+      const plan = kindOf(index).recall?.(recall, index);
+      if (!plan) continue;
+      this.note(index, true, 'It is read if the instant is old enough, and otherwise its branch is never executed.');
+      return plan;
+    }
+    return otherwise;
+  }
+
+  /** Returns the indexes on the axis that have none. */
+  private noteDefects(relation: Relation, axis: Axis): TemporalIndex[] {
+    return (relation.indexing?.indexes ?? []).filter((index) => {
+      if (!index.axes.includes(axis)) return false;
+      const defect = defectOf(index, relation);
+      if (defect) this.note(index, false, `It must be built again, because ${defect}.`, 'Run atsql maintain.');
+      return !defect;
+    });
   }
 
   of(plan: Plan): Scan | undefined {

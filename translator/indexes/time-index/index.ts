@@ -25,17 +25,17 @@ export const timeIndex: IndexKind = {
   summarize,
 };
 
-function refuseUnsupported({ table, columns, include }: IndexDefinition): void {
+function refuseUnsupported({ table, columns, include, isManaged }: IndexDefinition): void {
   const refuse = (construct: string, detail: string): never => {
     throw new SqlError('0A000', `a time_index ${construct} is not supported`, { detail });
   };
+  if (isManaged) refuse('on managed valid time', 'An end that moves with the present is no change point.');
   if (table.kind !== 'table' || table.schema === 'pg_temp') {
     refuse(`on a ${table.kind === 'table' ? 'temporary table' : table.kind}`, 'It could not follow every change.');
   }
   if (table.hasChildren || table.hasParent) {
     refuse('on a partition, or on a table with a parent or children,', 'It could not follow every change.');
   }
-  if (table.hidesRows) refuse('under forced row security', 'It could not read every row.');
   for (const { name, type } of columns.filter((one) => !isGroupable(one))) {
     refuse(`that groups by column "${name}" of type ${type.sql}`, 'Equal values of it may differ, as 1.0 and 1.00 do.');
   }

@@ -1,11 +1,14 @@
+-- The part gives the columns' present names. Once it is gone, or another has taken its place, nothing is recorded.
+DECLARE
+  part CONSTANT oid := {{store}}.part();
   present_names text[] := ARRAY[{{names}}];
 BEGIN
   IF coalesce(strpos(pg_get_indexdef(part, {{label_place}}, false), ' {{id}} '), 0) = 0 THEN
     RETURN NULL;
   ELSIF EXISTS (SELECT FROM pg_inherits WHERE inhparent = TG_RELID) THEN
     -- The rows of children have come in among the table's own.
-    IF obj_description('{{store}}.changes'::regclass, 'pg_class') IS NOT NULL THEN
-      COMMENT ON TABLE {{store}}.changes IS NULL;
+    IF obj_description('{{store}}'::regnamespace, 'pg_namespace') IS NOT NULL THEN
+      COMMENT ON SCHEMA {{store}} IS NULL;
     END IF;
   ELSIF TG_OP = 'TRUNCATE' THEN
     TRUNCATE {{store}}.changes;

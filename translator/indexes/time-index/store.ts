@@ -1,5 +1,5 @@
 /** The SQL that makes a time index's store, and keeps it up. */
-import { sealSql, storeName } from '../../../catalog/indexes.ts';
+import { storeName } from '../../../catalog/indexes.ts';
 import { sqlFile } from '../../../catalog/sql-file.ts';
 import { quoteDotted, quoteLiteral, quoteName } from '../../../grammar/index.ts';
 import { and, type Scalar, sql } from '../../algebra/scalar.ts';
@@ -8,6 +8,7 @@ import { printScalar } from '../../emit/index.ts';
 import { DOMAINS, isNotEmpty } from '../../time/domain.ts';
 import { storedAsBounds, storedAsRange } from '../../time/stored-period.ts';
 import type { IndexDefinition, StoreUpkeep } from '../kind.ts';
+import { createStore, fill, openStore } from '../store/frame.ts';
 import { periodColumns } from '../ticks.ts';
 import { keyName, measuresOf, SPECIAL_FORMS } from './layout.ts';
 
@@ -15,37 +16,29 @@ const storeSql = sqlFile('store.sql', import.meta.url);
 const recordSql = sqlFile('record.sql', import.meta.url);
 
 export const upkeep: StoreUpkeep = {
-  install(definition) {
-    const { table, name } = definition;
+  install(definition, anchor) {
     const changes = new Changes(definition);
-    const script = fill(storeSql, {
+    const contents = fill(storeSql, {
       id: definition.id,
       store: changes.store,
-      persistence: table.unlogged ? 'UNLOGGED' : '',
+      persistence: definition.table.unlogged ? 'UNLOGGED' : '',
       column_definitions: changes.columns.map((one) => `${one.name} ${one.type}`).join(', '),
       columns: changes.names,
       ordering: [...definition.columns.map((_, place) => keyName(place)), 'at'].join(', '),
       table: changes.table,
-      table_name: quoteLiteral(changes.table),
-      part: quoteLiteral(quoteDotted([table.schema, name])),
-      seal: sealSql,
-      recording: quoteLiteral(`\n${recording(definition, changes)}`),
+      recording: recording(definition, changes),
     });
-    // No name of the user's can end a quote that has the index's ID in it.
-    return [`DO $script_${definition.id}$ BEGIN\n${script};\nEND $script_${definition.id}$`];
+    return [`LOCK TABLE ONLY ${changes.table} IN SHARE ROW EXCLUSIVE MODE`, createStore(definition, anchor, contents)];
   },
 
   // One snapshot shows the table and the changes that led to it. Those of later writers stay.
   fill(definition) {
     const changes = new Changes(definition);
     const stored = `${changes.store}.changes`;
-    const seal = `substr(obj_description('${stored}'::regclass, 'pg_class'), length('unfilled ') + 1)`;
     return [
       `WITH earlier AS (DELETE FROM ${stored})\n${changes.insert(changes.of(`ONLY ${changes.table}`, 1))}`,
       `ANALYZE ${stored}`,
-      `DO $$ BEGIN EXECUTE format('COMMENT ON TABLE ${stored} IS %L', ${seal}); END $$`,
-      // This changes nothing but the version of the table's catalog row, so that cached translations are made again.
-      `ALTER TABLE ${changes.table} RESET (atsql.none)`,
+      ...openStore(definition),
     ];
   },
 
@@ -177,8 +170,4 @@ GROUP BY ${this.groups} HAVING ${sums.map((sum) => `${sum} <> 0`).join(' OR ')}`
   insert(changes: string): string {
     return `INSERT INTO ${this.store}.changes (${this.names})\n${this.net(changes)}`;
   }
-}
-
-function fill(template: string, values: Readonly<Record<string, string>>): string {
-  return template.replace(/\{\{(\w+)\}\}/g, (gap, name) => values[name] ?? gap);
 }
