@@ -26,6 +26,7 @@ DECLARE
   held atsql.history_column;
 BEGIN
   SET CONSTRAINTS atsql.seal IMMEDIATE;
+  IF atsql.unseal(history) THEN layout.revision := gen_random_uuid(); END IF;
   EXECUTE atsql.fill($sql$
     DROP FUNCTION {{store}}.record() CASCADE;
     DROP STATISTICS {{store}}.anchor, {{slots}};

@@ -7,7 +7,8 @@ BEGIN
   PERFORM atsql.require_owner(atsql.table_of(store));
   IF NOT atsql.is_read_committed() THEN
     RAISE feature_not_supported USING
-      MESSAGE = format('cannot change the history of table "%s" above READ COMMITTED', atsql.name_of(atsql.table_of(store))),
+      MESSAGE = format('cannot change the history of table "%s" above READ COMMITTED',
+        atsql.name_of(atsql.table_of(store))),
       DETAIL = 'The transaction''s snapshot might miss some of it.', HINT = 'Use a READ COMMITTED transaction.';
   END IF;
   EXECUTE format('LOCK %s IN ACCESS SHARE MODE', atsql.table_of(store));
@@ -56,7 +57,8 @@ BEGIN
   PERFORM FROM pg_proc p WHERE p.oid = (store || '.layout()')::regprocedure AND strpos(p.prosrc, revision) > 0;
   IF FOUND THEN RETURN; END IF;
   RAISE serialization_failure USING
-    MESSAGE = format('the history of table "%s" was imported or moved after this transaction began', atsql.name_of(atsql.table_of(store))),
+    MESSAGE = format('the history of table "%s" was imported or moved after this transaction began',
+      atsql.name_of(atsql.table_of(store))),
     HINT = 'Run the transaction again.';
 END $$;
 

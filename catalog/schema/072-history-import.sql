@@ -6,13 +6,16 @@
 -- SQL for the bounds of a period, given SQL for its one or two columns. They are NULL only for a NULL range.
 CREATE FUNCTION atsql.bounds_sql(parts text[], OUT since text, OUT until text) IMMUTABLE
 BEGIN ATOMIC
-  SELECT format($sql$coalesce(%s::timestamptz, '-infinity')$sql$, parts[1]), format($sql$coalesce(%s::timestamptz, 'infinity')$sql$, parts[2])
+  SELECT format($sql$coalesce(%s::timestamptz, '-infinity')$sql$, parts[1]),
+    format($sql$coalesce(%s::timestamptz, 'infinity')$sql$, parts[2])
   WHERE cardinality(parts) = 2
   UNION ALL
   SELECT format($sql$CASE WHEN isempty(%1$s) THEN $1 WHEN lower_inf(%1$s) THEN '-infinity'
-           ELSE lower(%1$s)::timestamptz + CASE WHEN lower_inc(%1$s) THEN interval '0' ELSE '1 microsecond' END END$sql$, parts[1]),
+           ELSE lower(%1$s)::timestamptz
+             + CASE WHEN lower_inc(%1$s) THEN interval '0' ELSE '1 microsecond' END END$sql$, parts[1]),
          format($sql$CASE WHEN isempty(%1$s) THEN $1 WHEN upper_inf(%1$s) THEN 'infinity'
-           ELSE upper(%1$s)::timestamptz + CASE WHEN upper_inc(%1$s) THEN interval '1 microsecond' ELSE '0' END END$sql$, parts[1])
+           ELSE upper(%1$s)::timestamptz
+             + CASE WHEN upper_inc(%1$s) THEN interval '1 microsecond' ELSE '0' END END$sql$, parts[1])
   WHERE cardinality(parts) = 1;
 END;
 
@@ -23,10 +26,12 @@ DECLARE
 BEGIN
   IF held.stored::regtype <> ALL (types::regtype[]) THEN
     RAISE datatype_mismatch USING
-      MESSAGE = format('column "%s" of relation "%s" is of type %s, which cannot hold transaction time', held.name, atsql.name_of(relation), held.type),
+      MESSAGE = format('column "%s" of relation "%s" is of type %s, which cannot hold transaction time', held.name,
+        atsql.name_of(relation), held.type),
       HINT = format('Use %s, %s or %s.', VARIADIC types);
   ELSIF held.stored::regtype <> types[1]::regtype THEN
-    RAISE NOTICE 'column "%" of relation "%" is read in time zone %', held.name, atsql.name_of(relation), current_setting('TimeZone');
+    RAISE NOTICE 'column "%" of relation "%" is read in time zone %', held.name, atsql.name_of(relation),
+      current_setting('TimeZone');
   END IF;
 END $$;
 
@@ -39,12 +44,14 @@ DECLARE
 BEGIN
   IF held.name IS NULL THEN
     IF is_key THEN PERFORM atsql.require_names(source, ARRAY[live.name]); END IF;
-    RAISE WARNING 'relation "%" has no column "%", so it is null in the imported versions', atsql.name_of(source), live.name;
+    RAISE WARNING 'relation "%" has no column "%", so it is null in the imported versions', atsql.name_of(source),
+      live.name;
     value := 'NULL';
   ELSIF value IS NULL THEN
     RAISE datatype_mismatch USING
       MESSAGE = format(
-        'column "%s" is of type %s, but of type %s in relation "%s"', live.name, atsql.type_for_people(live), atsql.type_for_people(held), atsql.name_of(source)
+        'column "%s" is of type %s, but of type %s in relation "%s"',
+        live.name, atsql.type_for_people(live), atsql.type_for_people(held), atsql.name_of(source)
       ),
       HINT = 'Import from a view that converts it.';
   ELSIF live.labels IS NOT NULL THEN
@@ -71,10 +78,12 @@ RETURN atsql.fill(
       SELECT DISTINCT ON ({{key}}) * FROM {{store}}.entries WHERE ended > $1 ORDER BY {{key}}, ended
     ) firsts WHERE operation <> 'i'
     UNION ALL
-    SELECT {{slots}} FROM {{current_rows}} n WHERE NOT EXISTS (SELECT FROM {{store}}.entries o WHERE {{same_key}} AND o.ended > $1)$sql$
+    SELECT {{slots}} FROM {{current_rows}} n
+    WHERE NOT EXISTS (SELECT FROM {{store}}.entries o WHERE {{same_key}} AND o.ended > $1)$sql$
   END,
   'store', store, 'slots', atsql.slot_list(atsql.slots_of((layout).columns)), 'key', atsql.slot_list((layout).key),
-  'current_rows', atsql.current_rows_sql(store, (layout).columns), 'same_key', atsql.same_key_sql((layout).columns, (layout).key),
+  'current_rows', atsql.current_rows_sql(store, (layout).columns),
+  'same_key', atsql.same_key_sql((layout).columns, (layout).key),
   'image', atsql.image_sql((layout).columns, atsql.slots_of((layout).columns))
 );
 
@@ -116,7 +125,8 @@ RETURN $sql$
     FROM placed WHERE flaw IS NULL AND NOT is_first_row AND is_continued IS NOT TRUE
   )
   SELECT fate, count(*), min(started) AS earliest, count(*) FILTER (WHERE NOT is_first_row AND until >= $1) AS open,
-         min(CASE WHEN fate NOT IN ('sound', 'first') THEN concat({{shown_key}} || ' ', 'from ', since, ' to ', until) END) AS example
+         min(CASE WHEN fate NOT IN ('sound', 'first')
+           THEN concat({{shown_key}} || ' ', 'from ', since, ' to ', until) END) AS example
   FROM placed, coalesce(flaw, CASE
     WHEN started < previous_end THEN 'overlapping'
     WHEN is_first_row THEN CASE WHEN since = $1 AND follows_open IS NOT TRUE THEN 'undated' ELSE 'first' END
@@ -126,7 +136,8 @@ RETURN $sql$
   GROUP BY fate$sql$;
 
 -- Refuses versions that contradict themselves or each other, and warns of those that it had to place or pass over.
-CREATE FUNCTION atsql.report_import(source regclass, fate text, count bigint, example text, began timestamptz) RETURNS void
+CREATE FUNCTION atsql.report_import(source regclass, fate text, count bigint, example text, began timestamptz)
+RETURNS void
 LANGUAGE plpgsql AS $$
 DECLARE
   versions text := format('%s in relation "%s"', atsql.counted(count, 'version'), atsql.name_of(source));
@@ -135,19 +146,24 @@ DECLARE
 BEGIN
   CASE fate
     WHEN 'reversed' THEN
-      RAISE data_exception USING MESSAGE = format('found %s with a reversed or null period', versions), DETAIL = detail, HINT = hint;
+      RAISE data_exception USING
+        MESSAGE = format('found %s with a reversed or null period', versions), DETAIL = detail, HINT = hint;
     WHEN 'keyless' THEN
-      RAISE not_null_violation USING MESSAGE = format('found %s with a null in the key', versions), DETAIL = detail, HINT = hint;
+      RAISE not_null_violation USING
+        MESSAGE = format('found %s with a null in the key', versions), DETAIL = detail, HINT = hint;
     WHEN 'overlapping' THEN
-      RAISE exclusion_violation USING MESSAGE = format('found %s overlapping an earlier one of the same key', versions), DETAIL = detail, HINT = hint;
+      RAISE exclusion_violation USING
+        MESSAGE = format('found %s overlapping an earlier one of the same key', versions), DETAIL = detail, HINT = hint;
     WHEN 'empty' THEN
       RAISE NOTICE 'passed over % with an empty period', versions;
     WHEN 'late' THEN
-      RAISE WARNING 'passed over % from after %, when the table''s own history began', versions, began USING DETAIL = detail;
+      RAISE WARNING 'passed over % from after %, when the table''s own history began', versions, began
+      USING DETAIL = detail;
     WHEN 'overtaken' THEN
       RAISE WARNING 'ended % at %, when the table no longer had those values', versions, began USING DETAIL = detail;
     WHEN 'undated' THEN
-      RAISE WARNING 'started % at %, as nothing says when they began', atsql.counted(count, 'current row'), began USING DETAIL = detail;
+      RAISE WARNING 'started % at %, as nothing says when they began', atsql.counted(count, 'current row'), began
+      USING DETAIL = detail;
     ELSE NULL;
   END CASE;
 END $$;
@@ -169,7 +185,8 @@ BEGIN
 END $$;
 
 CREATE FUNCTION atsql.import_history(relation regclass, source regclass, period text[]) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET row_security = off SET extra_float_digits = 1 SET jit = off AS $$
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp
+SET row_security = off SET extra_float_digits = 1 SET jit = off AS $$
 DECLARE
   store text := atsql.store_of(relation);
   layout atsql.history_layout := atsql.hold_history(store);
@@ -181,7 +198,8 @@ DECLARE
   own_parts text[] := array_fill('e.c' || own_start.slot, ARRAY[cardinality(period)]);
   bounds record := atsql.bounds_sql(ARRAY(SELECT format('r.%I', name) FROM unnest(period) name));
   image text := atsql.image_sql(layout.columns, ARRAY(
-    SELECT c.slot FROM unnest(layout.columns) c WHERE is_keyless OR c.name IN (SELECT g.name FROM unnest(given) g) AND c.name <> ALL (period)
+    SELECT c.slot FROM unnest(layout.columns) c
+    WHERE is_keyless OR c.name IN (SELECT g.name FROM unnest(given) g) AND c.name <> ALL (period)
   ));
   outcome record;
   has_open_versions boolean := false;
@@ -192,7 +210,9 @@ BEGIN
     RAISE invalid_parameter_value USING MESSAGE = 'the versions must be in another relation, with a start and an end';
   END IF;
   PERFORM atsql.require_stamp_type(source, g, cardinality(period) = 1) FROM unnest(given) g WHERE g.name = ANY (period);
-  IF own_start.slot IS NOT NULL THEN PERFORM atsql.require_stamp_type(relation, own_start, cardinality(period) = 1); END IF;
+  IF own_start.slot IS NOT NULL THEN
+    PERFORM atsql.require_stamp_type(relation, own_start, cardinality(period) = 1);
+  END IF;
   PERFORM atsql.exclude_vacuum((store || '.entries')::regclass);
   SET CONSTRAINTS atsql.seal IMMEDIATE;
   EXECUTE format('DELETE FROM %I.entries WHERE ended <= $1', store) USING began;
@@ -200,14 +220,17 @@ BEGIN
   layout.begins := began;
   FOR outcome IN EXECUTE atsql.fill(atsql.importing_sql(is_keyless),
     'store', store, 'source', source::text, 'since', bounds.since, 'until', bounds.until, 'image', image,
-    'slots', atsql.slot_list(slots), 'key', atsql.slot_list(layout.key), 'marked', atsql.slot_list(coalesce(nullif(layout.key, '{}'), slots)),
+    'slots', atsql.slot_list(slots), 'key', atsql.slot_list(layout.key),
+    'marked', atsql.slot_list(coalesce(nullif(layout.key, '{}'), slots)),
     'values', array_to_string(ARRAY(
-      SELECT format('%s AS c%s', atsql.imported_value(source, c, c.slot = ANY (layout.key)), c.slot) FROM unnest(layout.columns) c
+      SELECT format('%s AS c%s', atsql.imported_value(source, c, c.slot = ANY (layout.key)), c.slot)
+      FROM unnest(layout.columns) c
     ), ', '),
     'own_since', CASE WHEN own_start.slot IS NULL THEN '$1' ELSE (atsql.bounds_sql(own_parts)).since END,
     'first_rows', atsql.first_rows_sql(store, layout),
     'lacks_key', CASE WHEN is_keyless THEN 'false' ELSE format('num_nulls(%s) > 0', atsql.slot_list(layout.key)) END,
-    'shown_key', CASE WHEN is_keyless THEN 'NULL' ELSE format($sql$'key ' || ROW(%s)::text$sql$, atsql.slot_list(layout.key)) END,
+    'shown_key', CASE WHEN is_keyless THEN 'NULL'
+      ELSE format($sql$'key ' || ROW(%s)::text$sql$, atsql.slot_list(layout.key)) END,
     'is_continued', CASE WHEN is_keyless THEN 'precedes_first_row' ELSE 'is_continued' END
   ) USING began LOOP
     PERFORM atsql.report_import(source, outcome.fate, outcome.count, outcome.example, began);

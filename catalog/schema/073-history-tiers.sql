@@ -8,10 +8,12 @@
 -- entries. Each tier therefore stands without those before it, and needs no copies of their versions.
 
 -- `server` is NULL for a tier that is in this database.
-CREATE FUNCTION atsql.tiers_of(store text) RETURNS TABLE (tier regclass, since timestamptz, until timestamptz, server text)
+CREATE FUNCTION atsql.tiers_of(store text)
+RETURNS TABLE (tier regclass, since timestamptz, until timestamptz, server text)
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET DateStyle = ISO
 BEGIN ATOMIC
-  SELECT i.inhrelid::regclass, split_part(bounds, '''', 2)::timestamptz, split_part(bounds, '''', 4)::timestamptz, s.srvname::text
+  SELECT i.inhrelid::regclass, split_part(bounds, '''', 2)::timestamptz, split_part(bounds, '''', 4)::timestamptz,
+    s.srvname::text
   FROM pg_inherits i
   JOIN pg_constraint k ON k.conrelid = i.inhrelid AND k.conname = 'bounds'
   LEFT JOIN pg_foreign_table f ON f.ftrelid = i.inhrelid
@@ -21,13 +23,15 @@ BEGIN ATOMIC
   ORDER BY 2;
 END;
 
-CREATE FUNCTION atsql.tiers(relation regclass) RETURNS TABLE (tier regclass, since timestamptz, until timestamptz, server text) STABLE
+CREATE FUNCTION atsql.tiers(relation regclass)
+RETURNS TABLE (tier regclass, since timestamptz, until timestamptz, server text) STABLE
 BEGIN ATOMIC
   SELECT * FROM atsql.tiers_of(atsql.store_of(atsql.versions_or_self(relation)));
 END;
 
 -- The span that holds an instant. Spans are counted in UTC, from the first day of 2001, which was a Monday.
-CREATE FUNCTION atsql.span_at(span interval, instant timestamptz) RETURNS tstzrange LANGUAGE plpgsql STABLE SET TimeZone = UTC AS $$
+CREATE FUNCTION atsql.span_at(span interval, instant timestamptz) RETURNS tstzrange
+LANGUAGE plpgsql STABLE SET TimeZone = UTC AS $$
 DECLARE
   origin timestamptz := '2001-01-01';
   months integer := 12 * extract(year FROM span) + extract(month FROM span);
@@ -42,13 +46,15 @@ BEGIN
 END $$;
 
 -- Its check lets the planner pass over it when a query is about a later time, or is looking for `overflow`.
-CREATE FUNCTION atsql.create_tier(store text, name text, span tstzrange, foreign_options text DEFAULT NULL) RETURNS regclass
+CREATE FUNCTION atsql.create_tier(store text, name text, span tstzrange, foreign_options text DEFAULT NULL)
+RETURNS regclass
 LANGUAGE plpgsql SET DateStyle = ISO AS $$
 DECLARE
   tier regclass;
 BEGIN
   EXECUTE format(
-    'CREATE %s TABLE %I.%I (CONSTRAINT bounds CHECK (ended >= %L AND ended < %L AND overflow IS NULL)) INHERITS (%2$I.entries) %6$s',
+    'CREATE %s TABLE %I.%I (CONSTRAINT bounds CHECK (ended >= %L AND ended < %L AND overflow IS NULL))
+     INHERITS (%2$I.entries) %6$s',
     CASE WHEN foreign_options IS NOT NULL THEN 'FOREIGN' END, store, name, lower(span), upper(span), foreign_options
   );
   tier := format('%I.%I', store, name);
@@ -70,7 +76,8 @@ DECLARE
   prefix text := to_char(timezone('UTC', lower(span)), '"entries"_YYYYMMDD_');
 BEGIN
   WHILE EXISTS (
-    SELECT FROM pg_class c WHERE c.relnamespace = store::regnamespace AND c.relname IN (prefix || number, prefix || number || '_archive')
+    SELECT FROM pg_class c
+    WHERE c.relnamespace = store::regnamespace AND c.relname IN (prefix || number, prefix || number || '_archive')
   ) LOOP
     number := number + 1;
   END LOOP;
@@ -85,13 +92,16 @@ DECLARE
   moved bigint;
 BEGIN
   EXECUTE format(
-    'WITH moved AS (DELETE FROM ONLY %I.entries WHERE ended >= $1 AND ended < $2 RETURNING *) INSERT INTO %s SELECT * FROM moved ORDER BY %s',
+    'WITH moved AS (DELETE FROM ONLY %I.entries WHERE ended >= $1 AND ended < $2 RETURNING *)
+     INSERT INTO %s SELECT * FROM moved ORDER BY %s',
     store, tier, order_by
   ) USING lower(span), upper(span);
   GET DIAGNOSTICS moved = ROW_COUNT;
-  EXECUTE format('CREATE INDEX IF NOT EXISTS %I ON %s (ended) WITH (fillfactor = 100)', atsql.name_of(tier) || '_by_end', tier);
+  EXECUTE format('CREATE INDEX IF NOT EXISTS %I ON %s (ended) WITH (fillfactor = 100)',
+    atsql.name_of(tier) || '_by_end', tier);
   IF order_by <> 'ended' THEN
-    EXECUTE format('CREATE INDEX IF NOT EXISTS %I ON %s (%s) WITH (fillfactor = 100)', atsql.name_of(tier) || '_by_key', tier, order_by);
+    EXECUTE format('CREATE INDEX IF NOT EXISTS %I ON %s (%s) WITH (fillfactor = 100)',
+      atsql.name_of(tier) || '_by_key', tier, order_by);
   END IF;
   EXECUTE format('ANALYZE %s', tier);
   RETURN moved;

@@ -11,10 +11,12 @@ CREATE FUNCTION atsql.archive_setup() RETURNS text IMMUTABLE
 RETURN $setup$CREATE SCHEMA IF NOT EXISTS atsql_archive;
 COMMENT ON SCHEMA atsql_archive IS 'Sealed history of other databases. Managed by atsql; do not edit.';
 
-CREATE OR REPLACE VIEW atsql_archive.requests AS SELECT NULL::text AS name, NULL::jsonb AS columns, NULL::text[] AS key WHERE false;
+CREATE OR REPLACE VIEW atsql_archive.requests AS
+SELECT NULL::text AS name, NULL::jsonb AS columns, NULL::text[] AS key WHERE false;
 
 -- Without columns, the table is dropped.
-CREATE OR REPLACE FUNCTION atsql_archive.serve() RETURNS trigger LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+CREATE OR REPLACE FUNCTION atsql_archive.serve() RETURNS trigger LANGUAGE plpgsql
+SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   archive text := format('atsql_archive.%I', NEW.name);
   change text;
@@ -29,26 +31,31 @@ BEGIN
     SELECT CASE WHEN c.name IS NULL THEN format('DROP %I', a.attname)
       ELSE format('ADD %I %s %s', c.name, format_type(c.type, -1), 'COLLATE ' || c.collation_name) END
     FROM jsonb_to_recordset(NEW.columns) AS c (name name, type regtype, collation_name regcollation)
-    FULL JOIN (SELECT attname FROM pg_attribute WHERE attrelid = archive::regclass AND attnum > 0 AND NOT attisdropped) a ON a.attname = c.name
+    FULL JOIN (
+      SELECT attname FROM pg_attribute WHERE attrelid = archive::regclass AND attnum > 0 AND NOT attisdropped
+    ) a ON a.attname = c.name
     WHERE c.name IS NULL OR a.attname IS NULL
   LOOP
     EXECUTE format('ALTER TABLE %s %s', archive, change);
   END LOOP;
   IF NEW.key IS NOT NULL THEN EXECUTE format('CREATE INDEX ON %s (ended)', archive); END IF;
   IF NEW.key <> '{}' THEN
-    EXECUTE format('CREATE INDEX ON %s (%s, ended)', archive, array_to_string(ARRAY(SELECT quote_ident(k) FROM unnest(NEW.key) k), ', '));
+    EXECUTE format('CREATE INDEX ON %s (%s, ended)', archive,
+      array_to_string(ARRAY(SELECT quote_ident(k) FROM unnest(NEW.key) k), ', '));
   END IF;
   RETURN NEW;
 END $$;
 
-CREATE OR REPLACE TRIGGER serve INSTEAD OF INSERT ON atsql_archive.requests FOR EACH ROW EXECUTE FUNCTION atsql_archive.serve();
+CREATE OR REPLACE TRIGGER serve INSTEAD OF INSERT ON atsql_archive.requests
+FOR EACH ROW EXECUTE FUNCTION atsql_archive.serve();
 $setup$;
 
 CREATE FUNCTION atsql.ask_archive(store text, server text, name text, columns jsonb, key text[] DEFAULT NULL) RETURNS void
 LANGUAGE plpgsql AS $$
 BEGIN
   EXECUTE format(
-    $sql$CREATE FOREIGN TABLE %I.requests (name text, columns jsonb, key text[]) SERVER %I OPTIONS (schema_name 'atsql_archive')$sql$, store, server
+    $sql$CREATE FOREIGN TABLE %I.requests (name text, columns jsonb, key text[])
+      SERVER %I OPTIONS (schema_name 'atsql_archive')$sql$, store, server
   );
   EXECUTE format('INSERT INTO %I.requests VALUES ($1, $2, $3)', store) USING name, columns, key;
   EXECUTE format('DROP FOREIGN TABLE %I.requests', store);
@@ -72,7 +79,8 @@ RETURN (
 );
 
 -- The store's foreign tables, and the names of their tables on the other server.
-CREATE FUNCTION atsql.archives_of(store text) RETURNS TABLE (archive regclass, server text, remote_name text, is_tier boolean) STABLE
+CREATE FUNCTION atsql.archives_of(store text)
+RETURNS TABLE (archive regclass, server text, remote_name text, is_tier boolean) STABLE
 BEGIN ATOMIC
   SELECT c.oid::regclass, s.srvname::text, o.option_value, EXISTS (SELECT FROM pg_inherits i WHERE i.inhrelid = c.oid)
   FROM pg_foreign_table f
@@ -87,7 +95,8 @@ CREATE FUNCTION atsql.archive_tier(store text, tier regclass, span tstzrange) RE
 DECLARE
   layout atsql.history_layout := atsql.layout_of(store);
   name text := atsql.name_of(tier) || '_archive';
-  options text := $sql$SERVER %I OPTIONS (schema_name 'atsql_archive', table_name %L, batch_size '1000', fetch_size '1000')$sql$;
+  options text := $sql$SERVER %I
+    OPTIONS (schema_name 'atsql_archive', table_name %L, batch_size '1000', fetch_size '1000')$sql$;
   place record;
   copied bigint;
 BEGIN
@@ -106,7 +115,8 @@ BEGIN
     ARRAY(SELECT 'c' || slot FROM unnest(layout.key) slot)
   );
   EXECUTE format('DROP FOREIGN TABLE %s', place.archive);
-  EXECUTE format('INSERT INTO %s SELECT * FROM %s', atsql.create_tier(store, name, span, format(options, place.server, place.remote_name)), tier);
+  EXECUTE format('INSERT INTO %s SELECT * FROM %s',
+    atsql.create_tier(store, name, span, format(options, place.server, place.remote_name)), tier);
   GET DIAGNOSTICS copied = ROW_COUNT;
   EXECUTE format('ANALYZE %I.%I', store, name);
   -- An older snapshot might still see these entries in `entries`, and so see them twice.
@@ -118,7 +128,8 @@ END $$;
 -- Gives the archived tiers the slots that `entries` has gained, and takes away those that it is losing.
 CREATE FUNCTION atsql.fit_archives(store text, slots integer[]) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
-  PERFORM atsql.ask_archive(store, a.server, a.remote_name, atsql.archive_columns(store, slots)) FROM atsql.archives_of(store) a WHERE a.is_tier;
+  PERFORM atsql.ask_archive(store, a.server, a.remote_name, atsql.archive_columns(store, slots))
+  FROM atsql.archives_of(store) a WHERE a.is_tier;
 END $$;
 
 -- Drops a table on another server that is no longer a tier, or never became one. Returns whether there was one.
@@ -133,5 +144,5 @@ BEGIN
   RETURN true;
 END $$;
 
-GRANT EXECUTE ON FUNCTION atsql.archive_setup, atsql.ask_archive, atsql.archive_columns, atsql.archives_of, atsql.archive_tier,
-  atsql.fit_archives, atsql.drop_retired_archive TO PUBLIC;
+GRANT EXECUTE ON FUNCTION atsql.archive_setup, atsql.ask_archive, atsql.archive_columns, atsql.archives_of,
+  atsql.archive_tier, atsql.fit_archives, atsql.drop_retired_archive TO PUBLIC;

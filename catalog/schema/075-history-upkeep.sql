@@ -10,7 +10,8 @@ DECLARE
   months interval := date_trunc('month', span);
 BEGIN
   IF span < '0' OR months < '0' OR span - months < '0' OR NOT isfinite(span) OR field = 'tier_span' AND span = '0' THEN
-    RAISE invalid_parameter_value USING MESSAGE = format('interval "%s" must be positive and finite', span), HINT = 'To remove the policy, set it to NULL.';
+    RAISE invalid_parameter_value USING MESSAGE = format('interval "%s" must be positive and finite', span),
+      HINT = 'To remove the policy, set it to NULL.';
   ELSIF field = 'tier_span' AND months NOT IN ('0', span) THEN
     RAISE invalid_parameter_value USING MESSAGE = format('interval "%s" mixes months with shorter units', span);
   END IF;
@@ -33,7 +34,8 @@ END $$;
 
 -- Moves the history's beginning to the cutoff, if anything ended before that. From then on no query shows those
 -- entries, so they can be removed a few at a time.
-CREATE FUNCTION atsql.expire(store text, layout atsql.history_layout, cutoff timestamptz) RETURNS boolean LANGUAGE plpgsql AS $$
+CREATE FUNCTION atsql.expire(store text, layout atsql.history_layout, cutoff timestamptz) RETURNS boolean
+LANGUAGE plpgsql AS $$
 DECLARE
   has_expired boolean;
 BEGIN
@@ -52,8 +54,10 @@ DECLARE
   pruned bigint;
 BEGIN
   IF begins IS NULL THEN RETURN 0; END IF;
-  EXECUTE format('SELECT ended FROM %I.entries WHERE ended < $1 ORDER BY ended OFFSET 99999 LIMIT 1', store) INTO last_end USING begins;
-  EXECUTE format('DELETE FROM %I.entries WHERE ended < $1 AND ended <= $2', store) USING begins, coalesce(last_end, begins);
+  EXECUTE format('SELECT ended FROM %I.entries WHERE ended < $1 ORDER BY ended OFFSET 99999 LIMIT 1', store)
+  INTO last_end USING begins;
+  EXECUTE format('DELETE FROM %I.entries WHERE ended < $1 AND ended <= $2', store)
+  USING begins, coalesce(last_end, begins);
   GET DIAGNOSTICS pruned = ROW_COUNT;
   RETURN pruned;
 END $$;
@@ -69,8 +73,10 @@ DECLARE
   layout atsql.history_layout := atsql.layout_of(store);
   backlog bigint;
 BEGIN
-  EXECUTE format('SELECT count(*) + count(*) FILTER (WHERE ended < $2) FROM ONLY %I.entries WHERE ended < $1', store) INTO backlog
-  USING greatest(instant - layout.retention, lower(atsql.span_at(layout.tier_span, instant))), instant - layout.archive_after;
+  EXECUTE format('SELECT count(*) + count(*) FILTER (WHERE ended < $2) FROM ONLY %I.entries WHERE ended < $1', store)
+  INTO backlog
+  USING greatest(instant - layout.retention, lower(atsql.span_at(layout.tier_span, instant))),
+    instant - layout.archive_after;
   RETURN backlog;
 END $$;
 
@@ -105,20 +111,25 @@ BEGIN
   EXECUTE format('SELECT min(ended) FROM ONLY %I.entries', store) INTO oldest;
   span := atsql.span_at(layout.tier_span, oldest);
   IF upper(span) <= instant THEN
-    SELECT * INTO found_tier FROM atsql.tiers_of(store) t WHERE t.server IS NULL AND tstzrange(t.since, t.until) @> oldest LIMIT 1;
+    SELECT * INTO found_tier FROM atsql.tiers_of(store) t
+    WHERE t.server IS NULL AND tstzrange(t.since, t.until) @> oldest LIMIT 1;
     IF FOUND THEN
       entries := atsql.fill_tier(store, found_tier.tier, tstzrange(found_tier.since, found_tier.until));
-      did := format('sealed %s with %s', atsql.span_for_people(found_tier.since, found_tier.until), atsql.counted(entries, 'entry', 'entries'));
+      did := format('sealed %s with %s', atsql.span_for_people(found_tier.since, found_tier.until),
+        atsql.counted(entries, 'entry', 'entries'));
     ELSE
       PERFORM atsql.open_tier(store, span);
     END IF;
     RETURN;
   END IF;
 
-  SELECT * INTO found_tier FROM atsql.tiers_of(store) t WHERE t.server IS NULL AND t.until <= instant - layout.archive_after LIMIT 1;
+  SELECT * INTO found_tier FROM atsql.tiers_of(store) t
+  WHERE t.server IS NULL AND t.until <= instant - layout.archive_after LIMIT 1;
   IF FOUND THEN
     entries := atsql.archive_tier(store, found_tier.tier, tstzrange(found_tier.since, found_tier.until));
-    IF entries IS NOT NULL THEN did := format('archived %s', atsql.span_for_people(found_tier.since, found_tier.until)); END IF;
+    IF entries IS NOT NULL THEN
+      did := format('archived %s', atsql.span_for_people(found_tier.since, found_tier.until));
+    END IF;
     entries := coalesce(entries, 0);
     RETURN;
   END IF;

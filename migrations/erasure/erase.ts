@@ -19,12 +19,9 @@ interface Key {
 }
 
 /** The planner's statistics hold sample values. */
-const resample: TableStep = async (table) => {
-  const versions = versionsOf(table);
-  const { store } = versions.row;
-  const tables = new Set([qualified(table), qualified(versions), ...(store ? [`${quoteName(store)}.entries`] : [])]);
-  return [`ANALYZE ${[...tables].join(', ')}`];
-};
+const resample: TableStep = async (table) => [
+  `ANALYZE ${[...new Set([table, versionsOf(table)].map(qualified))].join(', ')}`,
+];
 
 /** Each removes the other copies that something keeps. They run once the rows and their history are gone. */
 const erasers: readonly TableStep[] = [eraseKeyLocks, eraseFromIndexes, resample];

@@ -45,23 +45,34 @@ describe.skipIf(!dumpVersion)('a restored database has the whole past and goes o
     await expectWhole(target);
   });
 
-  test('in parallel', async () => {
+  test('chosen schemas, in parallel', async () => {
     const target = await server.createDatabase();
-    await succeed('pg_dump', '--format=directory', '--jobs=2', '--file=parallel', source.url);
+    await succeed(
+      'pg_dump',
+      '--format=directory',
+      '--jobs=2',
+      '--file=parallel',
+      '--schema=atsql*',
+      '--schema=public',
+      source.url,
+    );
+    await (await target.admin()).query('DROP SCHEMA public');
     await succeed('pg_restore', '--no-owner', '--jobs=4', `--dbname=${target.url}`, path.join(folder, 'parallel'));
+    await expectWhole(target);
+  });
+
+  test('the schema, and then the data in replica mode', async () => {
+    const target = await server.createDatabase();
+    await succeed('pg_restore', '--no-owner', '--schema-only', `--dbname=${target.url}`, 'custom');
+    const replicaMode = 'PGOPTIONS=-c session_replication_role=replica';
+    await succeed('env', replicaMode, 'pg_restore', '--data-only', `--dbname=${target.adminUrl}`, 'custom');
+    await (await target.direct()).query('REFRESH MATERIALIZED VIEW opening');
     await expectWhole(target);
   });
 
   test('the custom format, with --clean over a database that has moved on', async () => {
     await writeEverything(await source.connect());
-    await succeed(
-      'pg_restore',
-      '--clean',
-      '--if-exists',
-      '--single-transaction',
-      `--dbname=${source.url}`,
-      'custom',
-    );
+    await succeed('pg_restore', '--clean', '--if-exists', '--single-transaction', `--dbname=${source.url}`, 'custom');
     await expectWhole(source);
   });
 });

@@ -23,6 +23,10 @@ export async function createEverything(client: pg.Client): Promise<string> {
     ) AS VALIDTIME PERIOD(DATE) AND TRANSACTIONTIME;
     CREATE TABLE note (body text) AS VALIDTIME;
     ALTER TABLE log REPLICA IDENTITY FULL;
+    CREATE INDEX dept_tree ON dept USING interval_tree (id, VALIDTIME);
+    CREATE INDEX dept_space ON dept USING period_space (VALIDTIME);
+    CREATE INDEX dept_counts ON dept USING time_index (id, VALIDTIME);
+    CREATE INDEX staff_tree ON staff USING interval_tree (VALIDTIME);
     CREATE ASSERTION budget VALIDTIME CHECK ((SELECT coalesce(sum(pay), 0) FROM staff) < 1000);
     INSERT INTO account VALUES (1, 100, 'up'), (2, 50, 'up');
     INSERT INTO log VALUES ('a'), ('a');
@@ -52,6 +56,7 @@ export async function readEverything(client: pg.Client, instant: string): Promis
     ]),
     `VALIDTIME AND TRANSACTIONTIME SELECT d.id, max(pay) FROM dept d LEFT JOIN staff ON staff.dept = d.id GROUP BY 1`,
     'VALIDTIME SELECT * FROM dept',
+    'VALIDTIME SELECT id, count(*) FROM dept GROUP BY id',
     'VALIDTIME SELECT * FROM note',
     `VALIDTIME AS OF '2002-06-01' SELECT * FROM payroll`,
     'TABLE balances',

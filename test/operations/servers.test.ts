@@ -44,7 +44,11 @@ test('sealed history moves to another server, where it is read, altered, erased 
 
   await other.stop();
   await direct.query(`BEGIN; UPDATE t SET v = 'x'; UPDATE t SET v = id || '@now'; COMMIT`);
-  for (const query of ['SELECT v FROM t WHERE id = 1', 'SELECT min(v) FROM t', 'SELECT min(a.v) FROM t a JOIN t b USING (id)']) {
+  for (const query of [
+    'SELECT v FROM t WHERE id = 1',
+    'SELECT min(v) FROM t',
+    'SELECT min(a.v) FROM t a JOIN t b USING (id)',
+  ]) {
     expect(await textRows(client, `AS OF $1 ${query}`, ['2006-01-01'])).toEqual(['1@2005']);
   }
   expect(await outcome(client, `AS OF '2003-01-01' SELECT * FROM t`)).toMatch(/^08/);
@@ -69,6 +73,9 @@ test('sealed history moves to another server, where it is read, altered, erased 
   expect(await tablesHolding(archive, '@2002')).toEqual([]);
   expect(await textRows(client, `AS OF '2004-01-01' SELECT * FROM t`)).toEqual(['1|1@2003!']);
   expect(await escapes(client, 't')).toBe(0);
+
+  await client.query('ALTER TABLE t ADD VALIDTIME');
+  expect(await textRows(client, `AS OF '2004-01-01' SELECT * FROM t`)).toEqual(['1|1@2003!']);
 });
 
 test('a subscriber to a table and its entries answers about the past', async () => {

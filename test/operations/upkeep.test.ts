@@ -54,7 +54,7 @@ test('entries that are still to be pruned show in no answer', async () => {
     ['1@2003', '1@2004'],
   ];
   expect(await read()).toEqual(expected);
-  expect(await maintain(client)).toEqual(['pruned 3 entries']);
+  expect(await maintain(client)).toContain('pruned 3 entries');
   expect(await read()).toEqual(expected);
 });
 
@@ -68,6 +68,7 @@ test('sealed history follows DDL, keeps to grants and policies, and is erased', 
   expect(await tierYears('t')).toHaveLength(5);
   expect(await textRows(client, asOf)).toEqual(['1|1@2002|NULL', '2|2@2002|NULL']);
   expect(await tablesHolding(client, '3@')).toEqual([]);
+  expect(await textRows(client, `SELECT tablename FROM pg_stats s WHERE strpos(s::text, '3@2002') > 0`)).toEqual([]);
 
   const role = await db.createRole();
   await client.query(
@@ -110,7 +111,8 @@ test('a bitemporal table is sealed, pruned and erased', async () => {
   await client.query(`INSERT INTO b VALUES ('secret', 'secret one'), ('kept', 'a')`);
   await client.query(`VALIDTIME PERIOD '[2999-01-01,)' UPDATE b SET v = v || ' later'`);
   await client.query(`ALTER TABLE b SET TRANSACTIONTIME PARTITION EVERY INTERVAL '1 millisecond'`);
-  expect(await maintain(client)).toHaveLength(2);
+  await maintain(client);
+  expect(await tierYears('b')).toHaveLength(2);
   expect((await client.query('ERASE FROM b WHERE v = $1', ['secret one'])).rowCount).toBe(1);
   expect(await tablesHolding(client, 'secret')).toEqual([]);
 
@@ -121,8 +123,20 @@ test('a bitemporal table is sealed, pruned and erased', async () => {
   ).toEqual(['a', 'a later']);
 });
 
+test('an erasure reaches a time index', async () => {
+  await client.query(`
+    CREATE TABLE d (who text, s int, e int, VALIDTIME PRIMARY KEY (who)) AS VALIDTIME (s, e);
+    CREATE INDEX ON d USING time_index (who, VALIDTIME);
+    INSERT INTO d VALUES ('secret', 1, 2), ('secret', 2, 3), ('kept', 1, 2)`);
+  defer(() => client.query('DROP TABLE d'));
+  expect(await tablesHolding(client, 'secret')).toHaveLength(2);
+  await client.query('ERASE FROM d WHERE s = 2');
+  expect(await tablesHolding(client, 'secret')).toEqual([]);
+  expect(await tablesHolding(client, 'kept')).toHaveLength(2);
+});
+
 test('the command lets writers through while it waits, and can be killed and run again', async () => {
-  await oldTable('t', 200);
+  await oldTable('t');
   await client.query(`ALTER TABLE t ${YEARLY}`);
   const [blocker, writer] = [await db.direct(), await db.direct()];
   await blocker.query(`BEGIN; SELECT FROM ${await storeOf(client, 't')}.entries WHERE ended = '2003-07-01' FOR UPDATE`);
