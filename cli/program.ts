@@ -3,20 +3,24 @@ import { Command } from 'commander';
 import { checkCommand } from './commands/check.ts';
 import { clockCommand } from './commands/clock.ts';
 import { demoCommand } from './commands/demo.ts';
+import { inspectCommand } from './commands/inspect.ts';
 import { maintainCommand } from './commands/maintain.ts';
 import { migrateCommand } from './commands/migrate.ts';
 import { proxyCommand } from './commands/proxy.ts';
 import { sqlCommand } from './commands/sql.ts';
 import { translateCommand } from './commands/translate.ts';
+import { uninstallCommand } from './commands/uninstall.ts';
 
 const commands = [
   sqlCommand,
   translateCommand,
   proxyCommand,
   migrateCommand,
+  inspectCommand,
   checkCommand,
   maintainCommand,
   clockCommand,
+  uninstallCommand,
   demoCommand,
 ];
 
