@@ -127,7 +127,8 @@ export class QueryWriter {
       () => `SELECT DISTINCT ${list(value, value)} ${rest}`,
       () => `SELECT ${list(aggregate, aggregate)} ${rest}`,
       () => {
-        const having = dice.chance(40) ? ` HAVING ${aggregate()} > ${this.value(depth, [key])}` : '';
+        // PostgreSQL does not see that a subquery's use of a full join's merged column is grouped.
+        const having = dice.chance(40) && !from.sql.includes('(r ') ? ` HAVING ${aggregate()} > ${this.value(depth, [key])}` : '';
         return `SELECT ${list(() => key, aggregate)} ${rest} GROUP BY ${key}${having}`;
       },
       () => {
