@@ -80,7 +80,7 @@ RETURN coalesce((SELECT m.versions FROM atsql.managed_tables m WHERE m.relation 
 CREATE FUNCTION atsql.is_bookkeeping(relation regclass, column_name text) RETURNS boolean STABLE
 RETURN starts_with(column_name, 'atsql_') AND relation IN (SELECT m.versions FROM atsql.managed_tables m);
 
-CREATE FUNCTION atsql.versions_of(layout atsql.managed_layout) RETURNS text IMMUTABLE PARALLEL SAFE
+CREATE FUNCTION atsql.versions_of(layout atsql.managed_layout) RETURNS text STABLE PARALLEL SAFE
 RETURN format('%I.%I', (layout).store, (layout).address[2]);
 
 CREATE FUNCTION atsql.address_of(relation regclass) RETURNS text[] STABLE PARALLEL SAFE
@@ -90,18 +90,27 @@ CREATE FUNCTION atsql.is_read_committed() RETURNS boolean STABLE PARALLEL SAFE
 RETURN current_setting('transaction_isolation') NOT IN ('repeatable read', 'serializable');
 
 -- The columns that tell rows apart, in the key's order.
-CREATE FUNCTION atsql.key_columns(layout atsql.managed_layout) RETURNS atsql.history_column[] IMMUTABLE
-RETURN CASE
-  WHEN (layout).key = '{}' THEN ARRAY[jsonb_populate_record(NULL::atsql.history_column, '{"name": "atsql_row"}')]
-  ELSE ARRAY(SELECT c FROM unnest((layout).columns) c WHERE c.slot = ANY ((layout).key) ORDER BY array_position((layout).key, c.slot))
-END;
+CREATE FUNCTION atsql.key_columns(layout atsql.managed_layout) RETURNS atsql.history_column[] LANGUAGE plpgsql STABLE AS $$
+BEGIN
+  IF layout.key = '{}' THEN RETURN ARRAY[jsonb_populate_record(NULL::atsql.history_column, '{"name": "atsql_row"}')]; END IF;
+  RETURN ARRAY(SELECT c FROM unnest(layout.columns) c WHERE c.slot = ANY (layout.key) ORDER BY array_position(layout.key, c.slot));
+END $$;
 
--- A pattern applied to each column, in which %1$I is the name, %2$s the place, %3$s the equality operator and %4$s the type.
-CREATE FUNCTION atsql.each_column(columns atsql.history_column[], pattern text, separator text DEFAULT ', ') RETURNS text STABLE
-RETURN array_to_string(ARRAY(
-  SELECT format(pattern, (columns[n]).name, n, CASE WHEN pattern ~ '%3' THEN atsql.equality_of(columns[n]) END, (columns[n]).type)
-  FROM generate_subscripts(columns, 1) n
-), separator);
+-- A pattern applied to each column, in which %1$I is the name, %2$s the place and %3$s the equality operator.
+CREATE FUNCTION atsql.each_column(columns atsql.history_column[], pattern text, separator text DEFAULT ', ') RETURNS text
+LANGUAGE plpgsql STABLE AS $$
+DECLARE
+  parts text[] := '{}';
+  equals text;
+BEGIN
+  FOR n IN 1 .. coalesce(cardinality(columns), 0) LOOP
+    equals := '=';
+    -- Only a type from outside pg_catalog prints with its schema.
+    IF pattern ~ '%3' AND (columns[n]).stored ~ '\.' THEN equals := atsql.equality_of(columns[n]); END IF;
+    parts := parts || format(pattern, (columns[n]).name, n, equals);
+  END LOOP;
+  RETURN array_to_string(parts, separator);
+END $$;
 
 -- Fills a template for one table. Besides `names_and_values` it knows these, where v and w are rows of the table or
 -- of its versions, and k is a row of `atsql_keys`:
@@ -112,7 +121,7 @@ RETURN array_to_string(ARRAY(
 --   {{carried}}  the columns that only the versions have, besides the period; also {{carried v}}
 --   {{computed}} the columns, with the generated ones worked out again
 CREATE FUNCTION atsql.expand(layout atsql.managed_layout, template text, VARIADIC names_and_values text[] DEFAULT '{}')
-RETURNS text LANGUAGE plpgsql STABLE AS $$
+RETURNS text LANGUAGE plpgsql STABLE SET plan_cache_mode = force_generic_plan SET jit = off AS $$
 DECLARE
   key atsql.history_column[] := atsql.key_columns(layout);
   known jsonb := jsonb_object(names_and_values) || jsonb_build_object(
@@ -124,10 +133,7 @@ DECLARE
     'bound', layout.bound,
     'range', CASE layout.bound WHEN 'date' THEN 'daterange' ELSE 'tstzrange' END,
     'now', CASE layout.bound WHEN 'date' THEN format('timezone(%L, clock_timestamp())::date', layout.zone) ELSE 'clock_timestamp()' END,
-    'key', atsql.each_column(key, 'k%2$s'),
-    'computed', array_to_string(ARRAY(
-      SELECT coalesce('(' || (layout.generated ->> c.name) || ') AS ', '') || quote_ident(c.name) FROM unnest(layout.columns) c
-    ), ', ')
+    'key', atsql.each_column(key, 'k%2$s')
   );
 BEGIN
   RETURN (
@@ -138,6 +144,9 @@ BEGIN
       WHEN 'of' THEN atsql.each_column(key, prefix || '%1$I %3$s ' || word[3] || '.k%2$s', ' AND ')
       WHEN 'same' THEN atsql.each_column(key, prefix || '%1$I %3$s ' || word[3] || '.%1$I', ' AND ')
       WHEN 'equal' THEN atsql.each_column(key, prefix || 'k%2$s %3$s ' || word[3] || '.k%2$s', ' AND ')
+      WHEN 'computed' THEN array_to_string(ARRAY(
+        SELECT coalesce('(' || (layout.generated ->> c.name) || ') AS ', '') || quote_ident(c.name) FROM unnest(layout.columns) c
+      ), ', ')
       WHEN 'carried' THEN concat(prefix, 'atsql_row, ', prefix, 'atsql_moves', (
         SELECT string_agg(format(', %satsql_was_%s', prefix, slot), '') FROM unnest(layout.unconverted) slot
       ))
@@ -156,6 +165,7 @@ BEGIN
     atsql.expand(layout, header,
       -- The path is also how the versions' triggers tell the store's own writes: see `upkeep_sql`. A plan is kept
       -- from one statement to the next, whether that wrote one row or a million, and index probes suit both.
+      -- Each probe is a LATERAL subquery behind OFFSET 0, or a plan made for an empty table would scan a whole index.
       'upkeep', format(
         'SET search_path = pg_catalog, %s, pg_temp SET plan_cache_mode = force_generic_plan SET jit = off
          SET enable_seqscan = off SET enable_bitmapscan = off SET enable_hashjoin = off SET enable_mergejoin = off', layout.store
@@ -202,10 +212,10 @@ END $$;
 -- What a table says of its columns' values.
 CREATE FUNCTION atsql.column_rules(relation regclass)
 RETURNS TABLE (name text, type text, is_required boolean, identity "char", generation text, default_value text)
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET standard_conforming_strings = on
-SET DateStyle = ISO SET IntervalStyle = postgres SET TimeZone = UTC SET extra_float_digits = 1
-BEGIN ATOMIC
-  SELECT a.attname, concat(format_type(a.atttypid, a.atttypmod), ' COLLATE ' || nullif(nullif(a.attcollation, 0), t.typcollation)::regcollation),
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET standard_conforming_strings = on
+SET DateStyle = ISO SET IntervalStyle = postgres SET TimeZone = UTC SET extra_float_digits = 1 SET plan_cache_mode = force_generic_plan AS $$
+BEGIN
+  RETURN QUERY SELECT a.attname::text COLLATE "default", concat(format_type(a.atttypid, a.atttypmod), ' COLLATE ' || nullif(nullif(a.attcollation, 0), t.typcollation)::regcollation),
          a.attnotnull, a.attidentity,
          CASE WHEN a.attgenerated <> '' THEN pg_get_expr(d.adbin, d.adrelid) END,
          CASE
@@ -214,7 +224,7 @@ BEGIN ATOMIC
          END
   FROM pg_attribute a JOIN pg_type t ON t.oid = a.atttypid LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
   WHERE a.attrelid = relation AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum;
-END;
+END $$;
 
 CREATE FUNCTION atsql.generated_of(relation regclass) RETURNS jsonb STABLE
 RETURN (SELECT coalesce(jsonb_object_agg(r.name, r.generation), '{}') FROM atsql.column_rules(relation) r WHERE r.generation IS NOT NULL);

@@ -3,10 +3,10 @@
 -- The table's unique indexes, apart from the one that tells its rows apart. All text is SQL over a row.
 CREATE FUNCTION atsql.uniques_of(relation regclass, is_keyed boolean)
 RETURNS TABLE (name text, parts text[], operators text[], predicate text, nulls_are_equal boolean, is_plain boolean)
-LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET standard_conforming_strings = on
-SET DateStyle = ISO SET IntervalStyle = postgres SET TimeZone = UTC SET extra_float_digits = 1
-BEGIN ATOMIC
-  SELECT c.relname, p.parts, p.operators, coalesce(pg_get_expr(i.indpred, i.indrelid), 'true'),
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET quote_all_identifiers = off SET standard_conforming_strings = on
+SET DateStyle = ISO SET IntervalStyle = postgres SET TimeZone = UTC SET extra_float_digits = 1 SET plan_cache_mode = force_generic_plan SET jit = off AS $$
+BEGIN
+  RETURN QUERY SELECT c.relname::text COLLATE "default", p.parts, p.operators, coalesce(pg_get_expr(i.indpred, i.indrelid), 'true'),
          coalesce((to_jsonb(i) -> 'indnullsnotdistinct')::boolean, false), i.indexprs IS NULL AND i.indpred IS NULL
   FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid, LATERAL (
     SELECT array_agg(pg_get_indexdef(i.indexrelid, n + 1, false) ORDER BY n) AS parts,
@@ -19,7 +19,7 @@ BEGIN ATOMIC
   WHERE i.indrelid = relation AND i.indisunique AND i.indisvalid AND NOT i.indisexclusion AND NOT (i.indisprimary AND is_keyed)
     AND pg_get_indexdef(i.indexrelid) IS NOT NULL
   ORDER BY c.relname;
-END;
+END $$;
 
 CREATE FUNCTION atsql.uniques_digest(layout atsql.managed_layout) RETURNS text STABLE
 RETURN encode(atsql.digest(ARRAY(SELECT u FROM atsql.uniques_of(atsql.table_of((layout).store), (layout).key <> '{}') u)::text), 'hex');
@@ -37,6 +37,7 @@ BEGIN
   RAISE unique_violation USING
     MESSAGE = format('duplicate key value violates unique constraint "%s"', key_name),
     DETAIL = CASE
+      WHEN period IS NULL THEN 'The new key has a scheduled version of its own.'
       WHEN (SELECT c.relrowsecurity FROM pg_class c WHERE c.oid = relation) THEN 'The key already exists during part of the period.'
       ELSE format('Key (%s)=(%s) already exists during %s.', parts, key_values, period)
     END,
@@ -49,7 +50,7 @@ CREATE FUNCTION atsql.unique_check_sql(layout atsql.managed_layout, key record) 
 DECLARE
   written text := $sql$unnest(atsql_held) atsql_k, LATERAL (
       SELECT ctid AS atsql_place, validtime AS atsql_period, atsql_end = atsql_k.due AS atsql_is_shown, {{hash}} AS atsql_hash, {{parts}}
-      FROM {{versions}} atsql_v WHERE {{of atsql_v atsql_k}} AND atsql_end > atsql_k.written AND {{counts}}
+      FROM {{versions}} atsql_v WHERE {{of atsql_v atsql_k}} AND atsql_end > atsql_k.written AND {{counts}} OFFSET 0
     ) atsql_new$sql$;
   each_part record;
 BEGIN
@@ -66,7 +67,7 @@ BEGIN
   PERFORM atsql.refuse_overlap('{{store}}', {{key_name}}, {{part_names}}, concat_ws(', ', {{shown}}), atsql_other.period::text)
   FROM $sql$ || written || $sql$, LATERAL (
       SELECT validtime * atsql_new.atsql_period AS period FROM {{versions}} atsql_v
-      WHERE {{same_value}} AND {{counts}} AND atsql_end > coalesce(lower(atsql_new.atsql_period), '-infinity')
+      WHERE {{same_value}} AND {{counts}} AND greatest(atsql_end) > coalesce(lower(atsql_new.atsql_period), '-infinity')
         AND validtime && atsql_new.atsql_period AND ctid <> atsql_new.atsql_place
         AND NOT (atsql_is_plain AND atsql_new.atsql_is_shown
           AND atsql_end = coalesce((SELECT k.due FROM {{store}}.atsql_keys k WHERE {{of atsql_v k}}), 'infinity'))
@@ -101,12 +102,13 @@ END $define$;
 CREATE FUNCTION atsql.row_hash_sql(layout atsql.managed_layout) RETURNS text
 RETURN atsql.hash_sql(atsql.versions_of(layout)::regclass, ARRAY(SELECT quote_ident(c.name) FROM unnest((layout).columns) c LIMIT 32));
 
--- The indexes that the checks probe, named after what they hold.
+-- The indexes that the checks probe, named after what they hold. `greatest` keeps the planner from taking one of these
+-- for the key's index, or that for one of these, while the table is too small to tell them apart.
 CREATE FUNCTION atsql.probed_indexes(layout atsql.managed_layout) RETURNS TABLE (name text, definition text) STABLE
 BEGIN ATOMIC
   SELECT DISTINCT 'atsql_unique_' || encode(atsql.digest(d.definition), 'hex'), d.definition
   FROM atsql.uniques_of(atsql.table_of((layout).store), (layout).key <> '{}') u,
-       format('((%s), atsql_end) WHERE %s', array_to_string(u.parts, '), ('), u.predicate) d (definition);
+       format('((%s), (greatest(atsql_end))) WHERE %s', array_to_string(u.parts, '), ('), u.predicate) d (definition);
 END;
 
 CREATE FUNCTION atsql.index_changes(layout atsql.managed_layout) RETURNS SETOF text STABLE

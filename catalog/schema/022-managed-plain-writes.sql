@@ -26,7 +26,9 @@ RETURN $sql$
       ), removed AS (
         DELETE FROM {{versions}} v USING moves m WHERE v.ctid = m.atsql_place AND NOT m.atsql_keeps_key RETURNING 1
       ),$sql$ || CASE WHEN has_schedule THEN $sql$ future AS (
-        DELETE FROM {{versions}} f USING moves m WHERE {{same f (m.atsql_old)}} AND f.atsql_end > (m.atsql_old).atsql_end
+        DELETE FROM {{versions}} f USING moves m, LATERAL (
+          SELECT v.ctid AS place FROM {{versions}} v WHERE {{same v (m.atsql_old)}} AND v.atsql_end > (m.atsql_old).atsql_end OFFSET 0
+        ) later WHERE f.ctid = later.place
         RETURNING f.validtime, f.atsql_end, {{carried f}}, {{changed_values}}, m.atsql_stays, {{overwrites}} AS atsql_is_overwritten
       ),$sql$ ELSE '' END || $sql$ added AS (
         INSERT INTO {{versions}} (validtime, atsql_end, {{carried}}, {{columns}})
@@ -67,17 +69,24 @@ RETURN $sql$
     )
     SELECT array_agg(k), coalesce(min((k).due), 'infinity') INTO atsql_held, atsql_next_due FROM held;$sql$;
 
+-- The version that the table shows for `k`, as `v`.
+CREATE FUNCTION atsql.shown_version_sql() RETURNS text IMMUTABLE
+RETURN $sql$LATERAL (
+          SELECT v.ctid AS atsql_place, CAST(v.* AS {{versions}}) AS atsql_old FROM {{versions}} v WHERE {{of v k}} AND v.atsql_end = k.due OFFSET 0
+        ) v$sql$;
+
 -- The moves of the held keys. `present` is a query for the row with the key of `k`.
 CREATE FUNCTION atsql.keyed_moves_sql(held text, present text) RETURNS text IMMUTABLE
 RETURN $sql$
-        SELECT v.ctid AS atsql_place, CAST(v.* AS {{versions}}) AS atsql_old, k.due AS atsql_due, r.atsql_stays IS TRUE AS atsql_stays,
-               v.ctid IS NOT NULL AND r.atsql_stays IS TRUE AS atsql_keeps_key, {{columns r}}
+        SELECT v.*, k.due AS atsql_due, r.atsql_stays IS TRUE AS atsql_stays,
+               v.atsql_place IS NOT NULL AND r.atsql_stays IS TRUE AS atsql_keeps_key, {{columns r}}
         FROM $sql$ || held || $sql$
-        LEFT JOIN {{versions}} v ON {{of v k}} AND v.atsql_end = k.due
-        LEFT JOIN LATERAL ($sql$ || present || $sql$) r ON true
-        WHERE {{image v}} *<> {{image r}}$sql$;
+        LEFT JOIN $sql$ || atsql.shown_version_sql() || $sql$ ON true
+        LEFT JOIN LATERAL ($sql$ || present || $sql$ OFFSET 0) r ON true
+        WHERE {{image (v.atsql_old)}} *<> {{image r}}$sql$;
 
 -- The rows before and after an UPDATE come in the same order, which is all that ties them together.
+-- A FULL JOIN is never a nested loop, whatever the sizes were when it was planned, unless a strict test narrows it.
 CREATE FUNCTION atsql.pairs_sql() RETURNS text IMMUTABLE
 RETURN $sql$(SELECT *, row_number() OVER () AS atsql_turn FROM old_rows) o
           FULL JOIN (SELECT *, row_number() OVER () AS atsql_turn FROM new_rows) n USING (atsql_turn)$sql$;
@@ -85,11 +94,10 @@ RETURN $sql$(SELECT *, row_number() OVER () AS atsql_turn FROM old_rows) o
 -- The moves of rows whose key changed, so that their scheduled versions go along.
 CREATE FUNCTION atsql.rekeying_moves_sql() RETURNS text IMMUTABLE
 RETURN $sql$
-        SELECT v.ctid AS atsql_place, CAST(v.* AS {{versions}}) AS atsql_old, k.due AS atsql_due, true AS atsql_stays,
-               false AS atsql_keeps_key, {{columns n}}
-        FROM $sql$ || atsql.pairs_sql() || $sql$,
-        LATERAL (SELECT k.due FROM {{store}}.atsql_keys k WHERE {{of o k}} AND k.written IS NULL OFFSET 0) k, {{versions}} v
-        WHERE {{same v o}} AND v.atsql_end = k.due AND ({{same o n}}) IS FALSE$sql$;
+        SELECT v.*, k.due AS atsql_due, true AS atsql_stays, false AS atsql_keeps_key, {{columns n}}
+        FROM (SELECT {{old_key}}, {{columns n}} FROM $sql$ || atsql.pairs_sql() || $sql$ WHERE NOT coalesce({{same o n}}, true) OFFSET 0) n,
+        LATERAL (SELECT * FROM {{store}}.atsql_keys k WHERE {{has_old_key}} AND k.written IS NULL OFFSET 0) k,
+        $sql$ || atsql.shown_version_sql();
 
 CREATE FUNCTION atsql.refuse_due(store text) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
@@ -106,7 +114,8 @@ BEGIN
 END $$;
 
 -- Reading every row is the one way to know what TRUNCATE removed, or what escaped the triggers.
-CREATE FUNCTION atsql.require_all_rows(store text, deed text) RETURNS void LANGUAGE plpgsql STABLE AS $$
+CREATE FUNCTION atsql.require_all_rows(store text, deed text) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   relation regclass := atsql.table_of(store);
   obstacle text := CASE
@@ -155,10 +164,12 @@ BEGIN
     'new_row', CASE WHEN layout.key = '{}' THEN format($sql$nextval('%s.atsql_rows')$sql$, layout.store) ELSE 'NULL' END,
     'old_unconverted', (SELECT string_agg(', o.atsql_was_' || slot, '') FROM unnest(layout.unconverted) slot),
     'no_unconverted', repeat(', NULL', cardinality(layout.unconverted)),
+    'old_key', atsql.each_column(atsql.key_columns(layout), 'o.%1$I AS atsql_k%2$s'),
+    'has_old_key', atsql.each_column(atsql.key_columns(layout), 'k.k%2$s %3$s n.atsql_k%2$s', ' AND '),
     'either_key', atsql.each_column(atsql.key_columns(layout), 'coalesce(r.%1$I, v.%1$I)'),
     'row_hash', CASE WHEN layout.key = '{}' THEN atsql.row_hash_sql(layout) END,
-    'shown', atsql.expand(layout, $sql$SELECT v.* FROM {{versions}} v LEFT JOIN {{store}}.atsql_keys k ON {{of v k}}
-        WHERE v.atsql_end = coalesce(k.due, 'infinity')$sql$)
+    'shown', atsql.expand(layout, $sql$SELECT v.* FROM {{versions}} v
+        WHERE v.atsql_end = coalesce((SELECT k.due FROM {{store}}.atsql_keys k WHERE {{of v k}}), 'infinity')$sql$)
   ];
 END $$;
 
@@ -198,8 +209,12 @@ BEGIN
     $sql$
   IF TG_OP = 'UPDATE' THEN
     IF atsql_next_due < 'infinity' THEN
-      IF (SELECT count(o.atsql_turn) = count(n.atsql_turn) AND bool_or(NOT ({{same o n}})) FROM $sql$ || atsql.pairs_sql() || $sql$) THEN$sql$
-      || atsql.moving_sql(atsql.rekeying_moves_sql(), true) || $sql$
+      IF (SELECT count(o.atsql_turn) = count(n.atsql_turn) AND bool_or(NOT ({{same o n}})) FROM $sql$ || atsql.pairs_sql() || $sql$) THEN
+        BEGIN$sql$ || atsql.moving_sql(atsql.rekeying_moves_sql(), true) || $sql$
+        EXCEPTION WHEN unique_violation THEN
+          IF strpos(SQLERRM, 'atsql_by_key') = 0 THEN RAISE; END IF;
+          PERFORM atsql.refuse_overlap('{{store}}', NULL, NULL, NULL, NULL);
+        END;
         atsql_held := {{store}}.reschedule(atsql_held, atsql_now);
         atsql_rechecks := true;
       END IF;
@@ -235,19 +250,20 @@ DECLARE
   deleted text := $sql$SELECT {{image o}}::text AS atsql_image, row_number() OVER (PARTITION BY {{image o}}::text) AS atsql_copy,
             false AS atsql_stays, {{columns o}}
           FROM old_rows o$sql$;
-  numbered text := $sql$SELECT v.ctid AS atsql_place, CAST(v.* AS {{versions}}) AS atsql_old, {{image v}}::text AS atsql_image,
-            row_number() OVER (PARTITION BY {{image v}}::text ORDER BY v.atsql_end DESC, v.atsql_row) AS atsql_copy$sql$;
+  numbered text := $sql$SELECT v.*, {{image (v.atsql_old)}}::text AS atsql_image, row_number() OVER (
+            PARTITION BY {{image (v.atsql_old)}}::text ORDER BY (v.atsql_old).atsql_end DESC, (v.atsql_old).atsql_row
+          ) AS atsql_copy$sql$;
   candidates text := numbered || $sql$
           FROM (SELECT DISTINCT {{row_hash}} AS atsql_hash FROM old_rows) wanted, LATERAL (
-            SELECT ctid AS atsql_place FROM {{versions}} WHERE {{row_hash}} = wanted.atsql_hash OFFSET 0
-          ) place
-          JOIN {{versions}} v ON v.ctid = place.atsql_place LEFT JOIN {{store}}.atsql_keys k ON {{of v k}}
-          WHERE v.atsql_end = coalesce(k.due, 'infinity')$sql$;
-  held text := numbered || ' FROM unnest(atsql_held) k JOIN {{versions}} v ON {{of v k}} AND v.atsql_end = k.due';
-  -- A FULL JOIN is never a nested loop, whatever the sizes were when it was planned.
+            SELECT v.ctid AS atsql_place, CAST(v.* AS {{versions}}) AS atsql_old FROM {{versions}} v
+            WHERE {{row_hash}} = wanted.atsql_hash
+              AND (v.atsql_end = coalesce((SELECT k.due FROM {{store}}.atsql_keys k WHERE {{of v k}}), 'infinity')) IS TRUE
+            OFFSET 0
+          ) v$sql$;
+  held text := numbered || ' FROM unnest(atsql_held) k, ' || atsql.shown_version_sql();
   matched text := $sql$
         SELECT v.atsql_place, v.atsql_old, (v.atsql_old).atsql_end AS atsql_due, c.atsql_stays, c.atsql_stays AS atsql_keeps_key, {{columns c}}
-        FROM (%s) c FULL JOIN (%s) v USING (atsql_image, atsql_copy) WHERE num_nulls(c.atsql_stays) = 0$sql$;
+        FROM (%s) c FULL JOIN (%s) v USING (atsql_image, atsql_copy) WHERE num_nulls(c.atsql_stays) = 0 OFFSET 0$sql$;
   hold text := atsql.holding_sql('SELECT (m.atsql_old).atsql_row FROM (' || matched || ') m WHERE m.atsql_place IS NOT NULL') || $sql$
     atsql_rechecks := coalesce(cardinality(atsql_held), 0) < (SELECT count(*) FROM (%1$s) c);$sql$;
   inserted text := $sql$
@@ -258,13 +274,14 @@ DECLARE
   IF atsql_rechecks THEN
     atsql_held := atsql_held || ARRAY(
       SELECT jsonb_populate_record(NULL::{{store}}.atsql_keys, jsonb_build_object('k1', v.atsql_row, 'due', v.atsql_end))
-      FROM (%s) n, LATERAL (SELECT atsql_row, atsql_end FROM {{versions}} WHERE {{row_hash}} = n.atsql_hash AND atsql_end = 'infinity') v
+      FROM (%s) n, LATERAL (SELECT atsql_row, atsql_end FROM {{versions}} WHERE {{row_hash}} = n.atsql_hash OFFSET 0) v
+      WHERE v.atsql_end = 'infinity'
     );
   END IF;$sql$;
 BEGIN
   PERFORM atsql.define(layout, 'record() RETURNS trigger SECURITY DEFINER {{upkeep}} SET extra_float_digits = 1', atsql.plain_write_sql(
     preamble || $sql$
-  PERFORM FROM {{store}}.atsql_keys k WHERE k.written IS NOT NULL;
+  PERFORM FROM {{store}}.atsql_keys k WHERE k.written IS NOT NULL LIMIT 1;
   IF FOUND THEN RETURN NULL; END IF;
   atsql_rechecks := current_setting('atsql.resynced', true) = atsql.this_statement();
   IF atsql_rechecks IS NOT TRUE AND TG_OP <> 'INSERT' THEN
@@ -290,9 +307,8 @@ BEGIN
   PERFORM atsql.define(layout, 'resync() RETURNS integer {{upkeep}} SET extra_float_digits = 1', atsql.plain_write_sql(
     atsql.holding_sql('SELECT s.atsql_stray_row FROM (' || atsql.strays_sql(false) || ') s WHERE s.atsql_stray_row IS NOT NULL'),
     atsql.flowing_sql($sql$
-        SELECT v.ctid AS atsql_place, CAST(v.* AS {{versions}}) AS atsql_old, k.due AS atsql_due, false AS atsql_stays,
-               false AS atsql_keeps_key, {{columns v}}
-        FROM unnest(atsql_held) k JOIN {{versions}} v ON {{of v k}} AND v.atsql_end = k.due
+        SELECT v.*, k.due AS atsql_due, false AS atsql_stays, false AS atsql_keeps_key, {{columns (v.atsql_old)}}
+        FROM unnest(atsql_held) k, $sql$ || atsql.shown_version_sql() || $sql$
         UNION ALL$sql$ || inserted || ' FROM (' || atsql.strays_sql(false) || ') n WHERE n.atsql_stray_row IS NULL'),
     'coalesce(cardinality(atsql_held), 0)'
   ), VARIADIC flow_values);
@@ -324,7 +340,8 @@ BEGIN
       SELECT CASE WHEN lower(v.validtime) > atsql_now THEN lower(v.validtime) ELSE v.atsql_end END
       FROM {{versions}} v WHERE {{of v k}} AND v.atsql_end > atsql_now ORDER BY v.atsql_end LIMIT 1
     ), 'infinity')
-    FROM unnest(atsql_held) held WHERE {{equal k held}} RETURNING k
+    FROM unnest(atsql_held) held, LATERAL (SELECT k.ctid AS place FROM {{store}}.atsql_keys k WHERE {{equal k held}} OFFSET 0) located
+    WHERE k.ctid = located.place RETURNING k
   )
   SELECT array_agg(k) INTO atsql_held FROM rescheduled;
   RETURN atsql_held;

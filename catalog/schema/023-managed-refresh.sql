@@ -106,16 +106,17 @@ END $body$);
 BEGIN
   IF NOT (has_any_column_privilege(atsql.acting_user(), atsql.table_of('{{store}}'), 'UPDATE')
     OR has_table_privilege(atsql.acting_user(), atsql.table_of('{{store}}'), 'DELETE')) THEN RETURN true; END IF;
-  PERFORM FROM {{table}} r WHERE {{is_claimed}} FOR NO KEY UPDATE OF r;
+  PERFORM FROM {{claimed_rows}};
   INSERT INTO {{store}}.atsql_keys AS k ({{key}})
-  SELECT DISTINCT {{key v}} FROM {{versions}} v WHERE v.ctid = ANY (atsql_places) ORDER BY {{key v}}
+  SELECT DISTINCT {{key v}} FROM unnest(atsql_places) place, LATERAL (SELECT * FROM {{versions}} v WHERE v.ctid = place.place OFFSET 0) v ORDER BY {{key v}}
   ON CONFLICT ({{key}}) DO UPDATE SET due = k.due WHERE false;
   RETURN true;
 END $body$,
-    'is_claimed', atsql.expand(layout, CASE WHEN is_keyless
-      THEN '{{image r}}::text = ANY (ARRAY(SELECT {{image v}}::text FROM {{versions}} v WHERE v.ctid = ANY (atsql_places)))'
-      ELSE 'EXISTS (SELECT FROM {{versions}} v WHERE v.ctid = ANY (atsql_places) AND {{same r v}}) ORDER BY {{key r}}'
-    END)
+    'claimed_rows', atsql.expand(layout, CASE WHEN is_keyless THEN $sql${{table}} r
+  WHERE (SELECT jsonb_object_agg({{image v}}::text, true) FROM unnest(atsql_places) place, LATERAL (SELECT * FROM {{versions}} v WHERE v.ctid = place.place OFFSET 0) v) ? {{image r}}::text
+  FOR NO KEY UPDATE OF r$sql$
+    ELSE $sql$(SELECT DISTINCT {{key v}} FROM unnest(atsql_places) place, LATERAL (SELECT * FROM {{versions}} v WHERE v.ctid = place.place OFFSET 0) v ORDER BY {{key v}} OFFSET 0) v,
+  LATERAL (SELECT FROM {{table}} r WHERE {{same r v}} FOR NO KEY UPDATE) r$sql$ END)
   );
 END $define$;
 
@@ -163,14 +164,16 @@ BEGIN
     HINT = format('To take the table''s rows as valid from now on, run SELECT atsql.resync(%L).', relation);
 END $$;
 
-CREATE FUNCTION atsql.refuse_suppression(store text) RETURNS void LANGUAGE plpgsql AS $$
+CREATE FUNCTION atsql.refuse_suppression(store text) RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
   RAISE triggered_data_change_violation USING
     MESSAGE = format('a trigger or rule on table "%s" suppressed a change to the rows that are valid now', atsql.name_of(atsql.table_of(store))),
     DETAIL = 'The table would no longer agree with its versions.';
 END $$;
 
-CREATE FUNCTION atsql.refuse_misfit(store text) RETURNS void LANGUAGE plpgsql STABLE AS $$
+CREATE FUNCTION atsql.refuse_misfit(store text) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   relation regclass := atsql.table_of(store);
 BEGIN
@@ -183,7 +186,7 @@ END $$;
 -- Each part waits for the one before, which may free a unique value. A part with no steps is left out, as it would
 -- fire statement triggers.
 CREATE FUNCTION atsql.refreshing_sql(deletion text, change text, insertion text, steps atsql.refresh_step[]) RETURNS text
-LANGUAGE plpgsql IMMUTABLE AS $$
+LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   operations "char"[] := ARRAY(SELECT DISTINCT s.operation FROM unnest(steps) s);
   nothing text := 'SELECT 1 WHERE false';
@@ -207,13 +210,13 @@ DECLARE
   -- A column is left out if it can be, so that triggers on UPDATE OF the key do not fire.
   unkeyed atsql.history_column[] := ARRAY(SELECT c FROM unnest(assigned) c WHERE c.slot <> ALL (layout.key));
   at_place text := 'r.ctid = s.place AND r.tableoid = s.part';
-  deletion text := atsql.expand(layout, $sql$DELETE FROM {{table}} r USING unnest($1) s WHERE s.operation = 'd' AND $sql$ || at_place);
+  deletion text := atsql.expand(layout, $sql$DELETE FROM {{table}} r USING pg_catalog.unnest($1) s WHERE s.operation = 'd' AND $sql$ || at_place);
   change text := atsql.expand(
-    layout, $sql$UPDATE {{table}} r SET {{assignments}} FROM unnest($1) s, {{versions}} v WHERE s.operation = 'u' AND v.ctid = s.version AND $sql$ || at_place,
+    layout, $sql$UPDATE {{table}} r SET {{assignments}} FROM pg_catalog.unnest($1) s, {{versions}} v WHERE s.operation = 'u' AND v.ctid = s.version AND $sql$ || at_place,
     'assignments', atsql.each_column(coalesce(nullif(unkeyed, '{}'), assigned), '%1$I = v.%1$I')
   );
   insertion text := atsql.expand(
-    layout, $sql$INSERT INTO {{table}} AS r ({{targets}}) OVERRIDING SYSTEM VALUE SELECT {{values}} FROM unnest($1) s, {{versions}} v
+    layout, $sql$INSERT INTO {{table}} AS r ({{targets}}) OVERRIDING SYSTEM VALUE SELECT {{values}} FROM pg_catalog.unnest($1) s, {{versions}} v
       WHERE s.operation = 'i' AND v.ctid = s.version$sql$,
     'targets', atsql.each_column(inserted, '%I'), 'values', atsql.each_column(inserted, 'v.%I')
   );
@@ -249,7 +252,7 @@ END $body$,
         SELECT r.tableoid AS part, r.ctid AS place, {{image r}}::text AS image FROM {{table}} r WHERE EXISTS (SELECT FROM keys WHERE showed <> '')
       ) r
     ) r ON r.image = k.showed AND r.copy = k.copy$sql$
-    ELSE 'LEFT JOIN LATERAL (SELECT r.tableoid AS part, r.ctid AS place, {{image r}}::text AS image FROM {{table}} r WHERE {{of r k}}) r ON true' END)
+    ELSE 'LEFT JOIN LATERAL (SELECT r.tableoid AS part, r.ctid AS place, {{image r}}::text AS image FROM {{table}} r WHERE {{of r k}} OFFSET 0) r ON true' END)
   );
 
   -- What the table's own triggers altered goes to the current version only.
@@ -270,12 +273,14 @@ BEGIN
   atsql_held := {{store}}.reschedule(atsql_held, atsql_now);
   IF NOT atsql_has_triggers THEN RETURN; END IF;
   PERFORM atsql.refuse_suppression('{{store}}') FROM unnest(atsql_held) k
-  WHERE EXISTS (SELECT FROM {{table}} r WHERE {{of r k}}) <> EXISTS (SELECT FROM {{versions}} v WHERE {{of v k}} AND v.atsql_end = k.due);
-  UPDATE {{versions}} v SET ({{columns}}) = ROW({{columns r}}) FROM unnest(atsql_held) k, {{table}} r
-  WHERE {{of v k}} AND v.atsql_end = k.due AND {{of r k}} AND {{image v}} *<> {{image r}};
+  WHERE EXISTS (SELECT FROM {{table}} r WHERE {{of r k}} OFFSET 0) <> EXISTS (SELECT FROM $body$ || atsql.shown_version_sql() || $body$);
+  UPDATE {{versions}} altered SET ({{columns}}) = ROW({{columns r}})
+  FROM unnest(atsql_held) k, LATERAL (SELECT * FROM {{table}} r WHERE {{of r k}} OFFSET 0) r, $body$ || atsql.shown_version_sql() || $body$
+  WHERE altered.ctid = v.atsql_place AND {{image altered}} *<> {{image r}};
 END $body$ END);
 
   -- Its statements are planned afresh and under the user's own settings, because the user's triggers run within them.
+  -- Another role may have functions on that path, so those that take our types are named in full.
   PERFORM atsql.define(layout, 'refresh(atsql_held {{store}}.atsql_keys[]) RETURNS void {{user_path}}
     SET enable_seqscan = on SET enable_bitmapscan = on SET enable_hashjoin = on SET enable_mergejoin = on SET plan_cache_mode = auto', $body$
 DECLARE
@@ -290,14 +295,14 @@ BEGIN
   IF {{store}}.state() = 'misfit' THEN PERFORM atsql.refuse_misfit('{{store}}'); END IF;{{conversion_guard}}
   PERFORM atsql.require_all_rows('{{store}}', 'a change over valid time to');
   atsql_steps := {{store}}.survey(atsql_held, atsql_now);
-  IF atsql_steps <> '{}' THEN
+  IF pg_catalog.cardinality(atsql_steps) > 0 THEN
     atsql_has_triggers := atsql.has_user_triggers(atsql_table);
-    IF EXISTS (SELECT FROM unnest(atsql_steps) s WHERE s.operation = 'd' AND NOT s.may_cascade) THEN
-      PERFORM atsql.refuse_cascades(atsql_table, ARRAY(SELECT s FROM unnest(atsql_steps) s WHERE s.operation = 'd' AND NOT s.may_cascade));
+    IF EXISTS (SELECT FROM pg_catalog.unnest(atsql_steps) s WHERE s.operation = 'd' AND NOT s.may_cascade) THEN
+      PERFORM atsql.refuse_cascades(atsql_table, ARRAY(SELECT s FROM pg_catalog.unnest(atsql_steps) s WHERE s.operation = 'd' AND NOT s.may_cascade));
     END IF;$body$ || CASE WHEN is_keyless THEN $body$
     -- Only the row that a statement returns can tell which version a trigger altered.
     IF atsql_has_triggers THEN
-      FOR atsql_step IN SELECT * FROM unnest(atsql_steps) s ORDER BY s.operation <> 'd', s.operation <> 'u' LOOP
+      FOR atsql_step IN SELECT * FROM pg_catalog.unnest(atsql_steps) s ORDER BY s.operation <> 'd', s.operation <> 'u' LOOP
         EXECUTE CASE atsql_step.operation WHEN 'd' THEN {{deletion}} WHEN 'u' THEN {{change}} ELSE {{insertion}} END || ' RETURNING r.*'
         INTO atsql_shown USING ARRAY[atsql_step];
         GET DIAGNOSTICS atsql_count = ROW_COUNT;
@@ -307,7 +312,7 @@ BEGIN
       atsql_steps := '{}';
     END IF;$body$ ELSE '' END || $body$
     EXECUTE atsql.refreshing_sql({{deletion}}, {{change}}, {{insertion}}, atsql_steps) INTO atsql_count USING atsql_steps;
-    IF atsql_count < cardinality(atsql_steps) THEN
+    IF atsql_count < pg_catalog.cardinality(atsql_steps) THEN
       IF atsql_has_triggers THEN PERFORM atsql.refuse_suppression('{{store}}'); END IF;
       RAISE serialization_failure USING MESSAGE = 'could not serialize access due to concurrent update';
     END IF;
@@ -320,7 +325,8 @@ END $body$,
 END $define$;
 
 -- Whether anything but the statement itself may write the table: a user's trigger, or a foreign key to itself.
-CREATE FUNCTION atsql.has_user_triggers(relation regclass) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+CREATE FUNCTION atsql.has_user_triggers(relation regclass) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
   RETURN EXISTS (
     SELECT FROM pg_trigger t

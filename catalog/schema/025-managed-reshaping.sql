@@ -54,7 +54,6 @@ END $$;
 CREATE FUNCTION atsql.change_key(INOUT layout atsql.managed_layout, key integer[]) LANGUAGE plpgsql AS $$
 DECLARE
   old_match text := atsql.expand(layout, '{{of v k}}');
-  old_key text := atsql.expand(layout, '{{key v}}');
   is_broken boolean;
 BEGIN
   IF key = '{}' THEN
@@ -166,7 +165,7 @@ BEGIN
     );
 END $$;
 
-CREATE FUNCTION atsql.require_converted(store text) RETURNS void LANGUAGE plpgsql STABLE AS $$
+CREATE FUNCTION atsql.require_converted(store text) RETURNS void LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
   PERFORM atsql.refuse_unconverted(l.store, c.name)
   FROM atsql.managed_layout_of(require_converted.store) l, unnest(l.columns) c WHERE c.slot = ANY (l.unconverted);

@@ -40,12 +40,13 @@ BEGIN
   IF atsql_half > 0 THEN RETURN {{store}}.apply_due(atsql_due[:atsql_half]) + {{store}}.apply_due(atsql_due[atsql_half + 1:]); END IF;
   UPDATE {{store}}.atsql_keys k SET blocked_by = atsql_reason, blocked_at = clock_timestamp()
   WHERE atsql_reason IS NOT NULL AND k.ctid = (
-    SELECT k.ctid FROM unnest(atsql_due) due, {{store}}.atsql_keys k WHERE {{equal k due}} AND k.due = due.due FOR UPDATE OF k SKIP LOCKED
+    SELECT k.ctid FROM {{store}}.atsql_keys k WHERE {{equal k (atsql_due[1])}} AND k.due = (atsql_due[1]).due FOR UPDATE SKIP LOCKED
   );
   RETURN 0;
 END $body$,
     'row_is_free', CASE WHEN layout.key = '{}' THEN 'true' ELSE atsql.expand(layout, $sql$(
-            EXISTS (SELECT FROM {{table}} r WHERE {{of r due}} FOR NO KEY UPDATE SKIP LOCKED) OR NOT EXISTS (SELECT FROM {{table}} r WHERE {{of r due}})
+            EXISTS (SELECT FROM {{table}} r WHERE {{of r due}} FOR NO KEY UPDATE SKIP LOCKED)
+            OR NOT EXISTS (SELECT FROM {{table}} r WHERE {{of r due}} OFFSET 0)
           )$sql$) END
   );
   PERFORM atsql.define(layout, 'try_deferred_checks() RETURNS void {{user_path}}', E'\nBEGIN\n  PERFORM atsql.try_deferred_checks();\nEND');

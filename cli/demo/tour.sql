@@ -56,4 +56,23 @@ NONSEQUENCED TRANSACTIONTIME
 SELECT owner, balance, END(TRANSACTIONTIME(account)) AS replaced
 FROM account ORDER BY owner, replaced;
 
+-- A table with no period columns can have both axes. It holds the rows that
+-- are valid now, so its application never notices.
+CREATE TABLE salary (name text PRIMARY KEY, pay int)
+  AS VALIDTIME PERIOD(DATE) AND TRANSACTIONTIME;
+VALIDTIME PERIOD('2022-01-01', NULL) INSERT INTO salary VALUES ('Ada', 60);
+
+-- Payroll runs. Only afterwards does word come of a raise back in July 2023.
+CREATE TABLE payroll (ran_at timestamptz);
+INSERT INTO payroll VALUES (now());
+VALIDTIME PERIOD('2023-07-01', NULL) UPDATE salary SET pay = 90;
+
+-- Both beliefs are kept: what payroll went by, and what is known now.
+VALIDTIME
+SELECT 'known now' AS belief, pay FROM salary
+UNION ALL
+SELECT 'at payroll', pay
+FROM payroll, salary FOR TRANSACTIONTIME AS OF ran_at
+ORDER BY belief, validtime;
+
 -- To try your own data: atsql sql --database-url postgres://user@host/database

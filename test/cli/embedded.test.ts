@@ -21,5 +21,6 @@ test('the tour runs on a server of its own, and leaves nothing', async () => {
   const { stdout, stderr, code } = await atsql(['demo'], { cwd, env: { DATABASE_URL: 'not a URL' } });
   expect([code, stderr]).toEqual([0, '']);
   expect(stdout).toMatch(/Engine +█+▶ 60 to 230/);
+  expect(stdout).toMatch(/at payroll +█+▶ 60\n[\s\S]*known now +█+▶ 60 to 90/);
   expect(existsSync(path.join(cwd, '.atsql'))).toBe(false);
 });

@@ -7,6 +7,7 @@ import { expect, test } from 'vitest';
 import { clock, firstValue, outcome } from '../history/support.ts';
 import { createDatabase, textRows } from '../support/index.ts';
 import { check, type Dice } from '../translator/random/dice.ts';
+import { moveToZone } from './support.ts';
 
 const LAST_DAY = 9;
 const COLUMNS = 'id, a, u';
@@ -39,11 +40,7 @@ class World {
 
   async turnTo(day: number): Promise<void> {
     this.today = day;
-    await this.direct.query(
-      `SELECT atsql.apply_managed_layout(jsonb_populate_record(atsql.managed_layout_of(store), $1), locks => true)
-       FROM atsql.managed_tables`,
-      [{ zone: this.#zone }],
-    );
+    await moveToZone(this.direct, this.#zone);
   }
 
   date(day: number): string {

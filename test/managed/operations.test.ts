@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { firstValue } from '../history/support.ts';
 import { ATSQL, atsql, outcomeOf, run, start } from '../support/command.ts';
 import { createDatabase, startPrivateServer, textRows } from '../support/index.ts';
+import { moveToZone } from './support.ts';
 
 const SOON = `VALIDTIME PERIOD(clock_timestamp() + interval '0.3 s', NULL)`;
 
@@ -34,12 +35,12 @@ test('atsql check reports a late clock, a blocked change and a stray row', { tim
   const check = () => atsql(['check', '--database-url', db.url]);
   const admin = await db.admin();
   await (await db.connect()).query(`
-    CREATE TABLE t (id int PRIMARY KEY, v int) AS VALIDTIME AND TRANSACTIONTIME;
+    CREATE TABLE t (id int PRIMARY KEY, v int) AS VALIDTIME PERIOD(DATE) AND TRANSACTIONTIME;
     CREATE TABLE child (id int REFERENCES t);
     INSERT INTO t VALUES (1, 0), (2, 0), (3, 0);
     INSERT INTO child VALUES (1);
-    ${SOON} DELETE FROM t WHERE id < 3`);
-  await admin.query('SELECT pg_sleep(1.3)');
+    VALIDTIME PERIOD(current_date + 2, NULL) DELETE FROM t WHERE id < 3`);
+  await moveToZone(await db.direct(), 'XYZ-96');
   expect(await check()).toMatchObject({
     code: 1,
     stdout: expect.stringContaining('valid time of t: the clock is late'),
