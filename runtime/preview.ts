@@ -54,14 +54,26 @@ async function show(text: string, plan: Plan, session: Session, rehearse: boolea
   }
 }
 
+/** It cannot be rehearsed. Each of its steps is a transaction, or runs outside any. */
+async function showConcurrent({ steps }: Operation, session: Session): Promise<string[]> {
+  const printed: string[] = [];
+  for (const step of steps) {
+    const actions = await step(session);
+    const statements = actions.map((action) => (typeof action === 'string' ? action : action.sql));
+    const isAlone = actions.every((action) => typeof action === 'object' && action.kind === 'alone');
+    printed.push(...(isAlone ? statements : ['BEGIN', ...statements, 'COMMIT']));
+  }
+  return printed;
+}
+
 async function showOperation(operation: Operation, session: Session, rehearse: boolean): Promise<string[]> {
+  if (operation.concurrently) return showConcurrent(operation, session);
   const installation = await installFor(operation, session);
   const printed = operation.standalone ? [] : installation.map((script) => script.replace(/;$/, ''));
   for (const [i, step] of operation.steps.entries()) {
     for (const action of await step(session)) {
       const sql = typeof action === 'string' ? action : action.sql;
       printed.push(sql);
-      if (operation.concurrently) continue;
       if (rehearse || i < operation.steps.length - 1) await session.query(withoutData(sql));
     }
   }

@@ -95,7 +95,7 @@ export class TemporalCompiler extends PostgresQueryCompiler {
       return;
     }
     if (!table || columns.length > 1 || unique || using || where) {
-      throw new Error('a temporal index takes on() and ifNotExists(), and its other options from validTimeIndex()');
+      throw new Error('a temporal index takes on() and ifNotExists(), and its other options from temporalIndex()');
     }
     const gaps = ['create ', ifNotExists ? ' if not exists ' : ' ', ' on ', ' ', ''];
     this.visitNode(RawNode.create(gaps, [command, name, table, method]));

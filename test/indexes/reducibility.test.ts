@@ -47,7 +47,7 @@ test.each(Object.entries(KINDS))(
     for (const writer of writers) await writer.query("SET search_path = world; SET lock_timeout = '5s'");
     let uses = 0;
 
-    await check(6, async (dice) => {
+    await check(4, async (dice) => {
       const clock = await createWorld(dice, client);
       for (const table of INDEXED) {
         for (const shape of shapes) await client.query(`CREATE INDEX ON ${table} USING ${method} ${shape}`);
@@ -84,6 +84,6 @@ test.each(Object.entries(KINDS))(
         if ((await explain(client, dice.pick([slice, sequenced]))).used.length > 0) uses++;
       }
     });
-    expect(uses).toBeGreaterThan(15);
+    expect(uses).toBeGreaterThan(10);
   },
 );

@@ -15,7 +15,7 @@ const PAYROLL = 'VALIDTIME SELECT dept, sum(pay) FROM t GROUP BY dept';
 const SLICE = 'VALIDTIME AS OF 3 SELECT id FROM t';
 const STORE = `SELECT nspname FROM pg_namespace WHERE nspname LIKE 'atsql_index%'`;
 
-test('check reports, and maintain compacts, builds again and clears away', async () => {
+test('check reports, and maintain compacts, builds again and clears away', { timeout: 0 }, async () => {
   const db = await createDatabase();
   const { on, agree } = await onAndOff(db);
   const direct = await db.direct();

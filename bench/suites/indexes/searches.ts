@@ -66,19 +66,22 @@ export async function measureSearches(database: BenchDatabase, { rows, rounds, c
   const [forced, free] = [await database.connect(), await database.connect()];
   await forced.query(`${SETTINGS}; SET enable_seqscan = off`);
   await free.query(SETTINGS);
-  const clientOf = (name: Name): pg.Client => (name === 'No index' ? free : forced);
+  // An interval tree cannot search for the periods within another.
+  const clientOf = (name: Name, { kind }: Question): pg.Client =>
+    name === 'No index' || (name === 'interval_tree' && kind === 'within') ? free : forced;
 
   /** The mean milliseconds and pages of some questions, for each method. */
   async function measure(questions: readonly Question[]): Promise<Record<'times' | 'pages', Record<Name, number>>> {
-    for (const one of questions) await expectSameAnswers(NAMES.map((name) => [clientOf(name), queryFor(name, one)]));
+    for (const one of questions)
+      await expectSameAnswers(NAMES.map((name) => [clientOf(name, one), queryFor(name, one)]));
     const times = mapValues(METHODS, () => 0);
     const pages = { ...times };
     for (const one of questions) {
-      const sides = mapValues(METHODS, (_, name) => () => clientOf(name).query(queryFor(name, one)));
+      const sides = mapValues(METHODS, (_, name) => () => clientOf(name, one).query(queryFor(name, one)));
       const taken = await compareTimes(sides, { rounds, warmUp: 0 });
       for (const name of NAMES) {
         times[name] += taken[name] / questions.length;
-        pages[name] += (await pagesRead(clientOf(name), queryFor(name, one))) / questions.length;
+        pages[name] += (await pagesRead(clientOf(name, one), queryFor(name, one))) / questions.length;
       }
     }
     return { times, pages };

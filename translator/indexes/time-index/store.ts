@@ -136,12 +136,12 @@ class Changes {
           : [],
       ),
       { name: 'at', type: domain.carrier, value: 'event.at' },
-      { name: 'events', type: 'bigint', value: 'event.weight', isSummed: true },
-      { name: 'n', type: 'bigint', value: 'event.sign', isSummed: true },
+      { name: 'events', type: 'integer', value: 'event.weight', isSummed: true },
+      { name: 'n', type: 'integer', value: 'event.sign', isSummed: true },
       ...measures.flatMap(({ count, sum, form, type, attribute: { name } }) => {
         const summed = form ? `CASE WHEN scale(${read(name)}) IS NOT NULL THEN ${read(name)} END` : read(name);
         return [
-          { name: count, type: 'bigint', value: `event.sign * num_nonnulls(${read(name)})`, isSummed: true },
+          { name: count, type: 'integer', value: `event.sign * num_nonnulls(${read(name)})`, isSummed: true },
           { name: sum, type, value: `event.sign * coalesce(${summed}::${type}, 0)`, isSummed: true },
         ];
       }),

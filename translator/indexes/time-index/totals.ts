@@ -22,6 +22,8 @@ import { storedAsCarried } from '../../time/stored-period.ts';
 import type { Summary } from '../kind.ts';
 import { keyName, type Measure, measuresOf, SPECIAL_FORMS } from './layout.ts';
 
+/** The changes of a count are stored narrow, since integers add up much faster than bigints. */
+const COUNT = builtinType('int4');
 const BIGINT = builtinType('int8');
 const NUMERIC = builtinType('numeric');
 
@@ -49,7 +51,11 @@ export function summarize(
   const totals = decomposition.partials.flatMap(({ call }) => totalFor(call, measures, scan.column) ?? []);
   if (totals.length < decomposition.partials.length) return undefined;
 
-  const [at, events, n] = [column('at', builtinType(stored.domain.carrier)), column('events'), column('n', BIGINT)];
+  const [at, events, n] = [
+    column('at', builtinType(stored.domain.carrier)),
+    column('events', COUNT),
+    column('n', COUNT),
+  ];
   const forms = totals.flatMap(({ form }) => form ?? []);
   const summed = [n, ...totals.map((total) => total.stored)];
   const named = indexed.map((key, place) => ({ column: key, value: column(keyName(place), key.type) }));
@@ -87,9 +93,9 @@ function totalFor(
   columnOf: (name: string) => Column,
 ): Total | undefined {
   if (only) return undefined;
-  if (name === 'count' && !argument) return { result, stored: column('n', BIGINT) };
+  if (name === 'count' && !argument) return { result, stored: column('n', COUNT) };
   const measure = argument && measures.find(({ attribute }) => columnOf(attribute.name) === bare(argument));
-  if (measure && name === 'count') return { result, stored: column(measure.count, BIGINT) };
+  if (measure && name === 'count') return { result, stored: column(measure.count, COUNT) };
   if (!measure || name !== 'sum') return undefined;
   const stored = column(measure.sum, measure.type === 'bigint' ? BIGINT : NUMERIC);
   return measure.form ? { result, stored, form: column(measure.form, builtinType('int4')) } : { result, stored };
@@ -125,9 +131,13 @@ function sums(changes: Plan, groups: readonly Column[], summed: readonly Column[
   );
   const totals = calls.map(({ part, call }) => ({
     column: part,
-    value: castTo(part.type?.base ?? 'int8', sql`coalesce(${call.column}, 0)`),
+    value: asTotal(part, sql`coalesce(${call.column}, 0)`),
   }));
   return extend(grouped, totals);
+}
+
+function asTotal({ type }: Column, sum: Scalar): Scalar {
+  return type === BIGINT ? castTo('int8', sum) : sum;
 }
 
 function totalsAt(
@@ -167,7 +177,10 @@ function runningTotals(
       : unionAll(carried, { plan: changes, columns: carried }, edge(domain.always.from), edge(domain.always.to));
   const points = filter(sums(all, [...groups, at], [events, ...summed]), sql`${events} > 0`);
   const next = binding('to_at', sql`lead(${at})`, at.type);
-  const totals = summed.map((part) => ({ part, total: binding(part.name, sql`sum(${part})`) }));
+  const totals = summed.map((part) => ({
+    part,
+    total: binding(part.name, sql`sum(${part.type === COUNT ? sql`${part}::integer` : part})`),
+  }));
   const running = window(points, {
     partition: groups,
     order: ascending(at),
@@ -176,7 +189,7 @@ function runningTotals(
   });
   const named = totals.map(({ part, total }) => ({
     column: part,
-    value: castTo(part.type?.base ?? 'int8', total.column),
+    value: asTotal(part, total.column),
   }));
   const input = extend(filter(running, sql`${next.column} IS NOT NULL`), named);
   return { kind: 'timed', input, axis: 'validtime', period: storedAsCarried(domain, { from: at, to: next.column }) };
