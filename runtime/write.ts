@@ -1,6 +1,6 @@
 /** Runs a write over valid time: one statement, tried again for as long as other writers overtake it. */
 import { concurrentSchemaChange } from '../catalog/read-catalog.ts';
-import { atomically, sqlState } from '../catalog/session.ts';
+import { atomically, sqlState, withSetting } from '../catalog/session.ts';
 import type { Translation } from '../translator/translation.ts';
 import { HIDDEN_ROWS_SETTING } from '../translator/write/failure.ts';
 import { errorMapper, located } from './errors.ts';
@@ -23,6 +23,8 @@ export function writeProcedure(text: string, translation: Translation, guard: st
   const before = writes.flatMap((write) => write.before ?? []);
   const after = writes.flatMap((write) => write.after ?? []);
   const isCounted = describe !== undefined;
+  // On an inflated estimate the server would spend seconds compiling a write of a few rows.
+  const shunsJit = writes.some(({ joinsTimelines }) => joinsTimelines);
 
   async function run(caller: Caller): Promise<string> {
     const setbacks = new Setbacks(writes);
@@ -50,7 +52,7 @@ export function writeProcedure(text: string, translation: Translation, guard: st
 
   function attempt(caller: Caller, hiddenRows: readonly string[], progress: Progress): Promise<Sent> {
     const { sendGuarded } = caller;
-    if (sendGuarded && before.length + after.length + hiddenRows.length === 0) {
+    if (sendGuarded && !shunsJit && before.length + after.length + hiddenRows.length === 0) {
       const send = (): Promise<Sent> =>
         located(sendGuarded({ guard, sql, keepsRows: isCounted }, progress), translation);
       return caller.status === 'idle' ? send() : atomically(caller, send);
@@ -62,10 +64,14 @@ export function writeProcedure(text: string, translation: Translation, guard: st
         await caller.query('SELECT pg_catalog.set_config($1, $2, true)', [HIDDEN_ROWS_SETTING, hiddenRows.join(',')]);
       }
       for (const statement of before) await caller.query(statement);
-      const sent = isCounted
-        ? { tag: '', rows: await located(caller.evaluate(sql), translation) }
-        : { tag: await located(caller.relay(sql), translation), rows: [] };
-      progress('finished');
+      const send = async (): Promise<Sent> => {
+        const sent = isCounted
+          ? { tag: '', rows: await located(caller.evaluate(sql), translation) }
+          : { tag: await located(caller.relay(sql), translation), rows: [] };
+        progress('finished');
+        return sent;
+      };
+      const sent = await (shunsJit ? withSetting(caller, 'jit', 'off', send) : send());
       for (const statement of after) await caller.query(statement);
       return sent;
     });

@@ -38,6 +38,8 @@ export interface WriteFacts {
   readonly contendedKeys?: readonly string[];
   /** Whether nothing else can. */
   readonly isUpsert?: boolean;
+  /** Whether it reads more than one temporal table, so that the server may far overestimate its rows. */
+  readonly joinsTimelines?: boolean;
   /** Whether row security may keep it from locking rows that it can read. */
   readonly rowSecurity?: boolean;
 }

@@ -74,6 +74,7 @@ export function bindSequencedWrite(
     sequencedKeys: decision.row && target.keys.map(({ name }) => name),
     contendedKeys: decision.contendedKeys,
     isUpsert: decision.isUpsert,
+    joinsTimelines: portions.joinsTimelines,
     rowSecurity: target.storage.rowSecurity,
   });
   const withSteps = (input: Plan): Plan => around({ kind: 'with', input, definitions: write.steps.definitions });

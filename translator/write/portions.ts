@@ -17,6 +17,7 @@ export interface Portions extends SettledTimeline {
   /** Their values are columns now, or else constants that wait for their column's type. */
   readonly actions: readonly Action[];
   readonly check?: Check & { readonly holds: Column };
+  readonly joinsTimelines: boolean;
   /** Whether a stored row has one portion at most. */
   readonly isOnePerRow: boolean;
 }
@@ -53,8 +54,8 @@ export function portionsOf(decision: Decision, write: Write): Portions {
   const storable = withinStorable(target, window.domain, timeline.period);
   // An end that this has opened may lie beyond the row's.
   const within = decision.row ? intersect(window.domain, storable, decision.row.bounds) : storable;
-  const isAlone =
-    domainsOf(plan, 'validtime').length === 1 && !decision.from && !decision.choice && lookups.length === 0;
+  const joinsTimelines = domainsOf(plan, 'validtime').length > 1;
+  const isAlone = !joinsTimelines && !decision.from && !decision.choice && lookups.length === 0;
   const { plan: rows, period } =
     storable === timeline.period ? timeline : settle({ plan: timeline.plan, period: within, unsettled: true });
   return {
@@ -64,6 +65,7 @@ export function portionsOf(decision: Decision, write: Write): Portions {
     choice: choice.column,
     actions,
     check: check && { holds: check.column, error: check.error },
+    joinsTimelines,
     isOnePerRow: decision.row !== undefined && isAlone && !window.pieces,
   };
 }
