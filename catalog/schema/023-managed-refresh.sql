@@ -207,8 +207,13 @@ DECLARE
   assigned atsql.history_column[] := ARRAY(
     SELECT c FROM unnest(inserted) c WHERE c.name NOT IN (SELECT r.name FROM atsql.column_rules(relation) r WHERE r.identity = 'a')
   );
-  -- A column is left out if it can be, so that triggers on UPDATE OF the key do not fire.
-  unkeyed atsql.history_column[] := ARRAY(SELECT c FROM unnest(assigned) c WHERE c.slot <> ALL (layout.key));
+  -- A key that has only one spelling is left out, so that triggers on UPDATE OF it do not fire.
+  unkeyed atsql.history_column[] := ARRAY(
+    SELECT c FROM unnest(assigned) c
+    WHERE c.slot <> ALL (layout.key) OR c.collation_name IS NOT NULL OR c.stored <> ALL ('{smallint,integer,bigint,uuid,date,text,character varying}')
+  );
+  -- An UPDATE cannot give such a column the version's value, so the version takes the row's.
+  has_fixed_column boolean := EXISTS (SELECT FROM unnest(inserted) c WHERE c.slot <> ALL (layout.key || atsql.slots_of(assigned)));
   at_place text := 'r.ctid = s.place AND r.tableoid = s.part';
   deletion text := atsql.expand(layout, $sql$DELETE FROM {{table}} r USING pg_catalog.unnest($1) s WHERE s.operation = 'd' AND $sql$ || at_place);
   change text := atsql.expand(
@@ -296,7 +301,7 @@ BEGIN
   PERFORM atsql.require_all_rows('{{store}}', 'a change over valid time to');
   atsql_steps := {{store}}.survey(atsql_held, atsql_now);
   IF pg_catalog.cardinality(atsql_steps) > 0 THEN
-    atsql_has_triggers := atsql.has_user_triggers(atsql_table);
+    atsql_has_triggers := {{has_fixed_column}} OR atsql.has_user_triggers(atsql_table);
     IF EXISTS (SELECT FROM pg_catalog.unnest(atsql_steps) s WHERE s.operation = 'd' AND NOT s.may_cascade) THEN
       PERFORM atsql.refuse_cascades(atsql_table, ARRAY(SELECT s FROM pg_catalog.unnest(atsql_steps) s WHERE s.operation = 'd' AND NOT s.may_cascade));
     END IF;$body$ || CASE WHEN is_keyless THEN $body$
@@ -319,6 +324,7 @@ BEGIN
   END IF;
   PERFORM {{store}}.conclude(atsql_held, atsql_now, atsql_has_triggers IS TRUE);
 END $body$,
+    'has_fixed_column', has_fixed_column::text,
     'deletion', quote_literal(deletion), 'change', quote_literal(change), 'insertion', quote_literal(insertion),
     'conversion_guard', CASE WHEN layout.unconverted <> '{}' THEN format(E'\n  PERFORM atsql.require_converted(%L);', layout.store) END
   );

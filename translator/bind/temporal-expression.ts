@@ -77,7 +77,12 @@ export function bindOperands(left: Expression, right: Expression, scope: Scope):
 }
 
 function bindRowPeriod(node: RowPeriod, scope: Scope): Scalar {
-  const period = requireVariable([node.alias], node, scope).periods?.[node.axis];
+  const { periods, reading } = requireVariable([node.alias], node, scope);
+  const period = periods?.[node.axis];
+  if (!period && node.axis === 'validtime' && reading?.relation.managed) {
+    const hint = 'Ask with VALIDTIME AS OF now(), or add a primary key.';
+    throw unsupported(`VALIDTIME(${node.alias}) on the present rows of a table with no key`, spanOf(node, scope), hint);
+  }
   if (!period) throw errorAt(node, scope, '42809', `"${node.alias}" has no ${describeAxis(node.axis)}`);
   scope.statement.showsWholePeriods ||= node.axis === 'transactiontime';
   return {
