@@ -2,7 +2,7 @@ import { type Session, withSetting } from '../catalog/session.ts';
 import type { Erase } from '../grammar/index.ts';
 import { type Erasure, planErasure } from '../migrations/erasure/erase.ts';
 import { runOperation } from '../migrations/run-operation.ts';
-import { type Derived, errorMapper, located } from './errors.ts';
+import { errorMapper, located } from './errors.ts';
 import type { Caller, Procedure } from './plan.ts';
 import { procedure } from './procedures.ts';
 import { translateStatement } from './translate-statement.ts';
@@ -18,12 +18,7 @@ export async function eraseProcedure(text: string, erase: Erase, session: Sessio
       return `ERASE ${count}`;
     });
 
-  const { matching, statement } = await plan(session);
-  const head = 'SELECT FROM (';
-  const describe: Derived = {
-    sql: `${head}${matching.sql}\n) AS matched`,
-    sourceOffset: (offset) => matching.sourceOffset(offset - head.length),
-  };
+  const { describe, statement } = await plan(session);
   return { ...procedure(text, describe.sql, run), shown: statement.sql, mapError: errorMapper(text, describe) };
 }
 

@@ -27,8 +27,8 @@ const resample: TableStep = async (table) => [
 const erasers: readonly TableStep[] = [eraseKeyLocks, eraseFromIndexes, resample];
 
 export interface Erasure {
-  /** The translation of the query for the keys. It has the user's parameters. */
-  readonly matching: Derived;
+  /** Never run. Like ERASE, it has the user's parameters and no result. */
+  readonly describe: Derived;
   /** Its one value is the number of keys. */
   readonly statement: UserStatement;
   readonly operation: Operation;
@@ -45,7 +45,8 @@ export async function planErasure(
   const matching = await translate(matchingQuery(table, key, erase));
   const statement = erasingStatement(table, key, matching);
   const steps = onExisting([table.schema, table.name], [async () => [statement], ...erasers]);
-  return { matching, statement, operation: { steps } };
+  const describe = within(`DELETE FROM ${qualified(table)} WHERE false AND EXISTS (`, matching, ')');
+  return { describe, statement, operation: { steps } };
 }
 
 async function checkErasable(table: StoredRelation, { table: target }: Erase, session: Session): Promise<void> {
@@ -118,10 +119,13 @@ function matchingQuery(table: StoredRelation, key: Key, { table: target, where, 
 function erasingStatement(table: StoredRelation, key: Key, matching: Derived): UserStatement {
   const texts = key.columns.map((column) => `matched.${quoteName(column)}::pg_catalog.text`);
   const head = `SELECT atsql.erase(${quoteLiteral(qualified(table))}, ${textArray(key.columns)}, ${key.isDeclared}, ARRAY(
-SELECT DISTINCT pg_catalog.to_jsonb(ARRAY[${texts.join(', ')}]::pg_catalog.text[]) FROM (\n`;
+SELECT DISTINCT pg_catalog.to_jsonb(ARRAY[${texts.join(', ')}]::pg_catalog.text[]) FROM (`;
+  return { kind: 'user', ...within(head, matching, ') AS matched))') };
+}
+
+function within(head: string, inner: Derived, tail: string): Derived {
   return {
-    kind: 'user',
-    sql: `${head}${matching.sql}\n) AS matched))`,
-    sourceOffset: (offset) => (offset < head.length ? undefined : matching.sourceOffset(offset - head.length)),
+    sql: `${head}\n${inner.sql}\n${tail}`,
+    sourceOffset: (offset) => (offset > head.length ? inner.sourceOffset(offset - head.length - 1) : undefined),
   };
 }
