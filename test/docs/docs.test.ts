@@ -3,7 +3,10 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import { dumpVersion } from '../operations/support.ts';
 import { ROOT } from '../support/command.ts';
+import type { TestDatabase } from '../support/database.ts';
+import { createDatabase, startPrivateServer } from '../support/index.ts';
 import { type Block, commandsOf, type Example, examplesOf, matches, tidy } from './examples.ts';
 import { Reader, type Result } from './reader.ts';
 
@@ -22,7 +25,9 @@ test.for(pages)('%s', { timeout: 180_000 }, async (name, { skip }) => {
     expect.soft(existsSync(path.resolve(path.dirname(file), link)), `the link to ${link}`).toBe(true);
   }
 
-  const reader = await Reader.open();
+  const dumps = examplesOf(page).some(({ language, body }) => language === 'console' && body.includes('pg_dump'));
+  if (dumps && !dumpVersion) skip('since there is no pg_dump for which a server can be embedded');
+  const reader = await Reader.open(await (dumps ? databaseToDump() : createDatabase()));
   const revised: Block[] = [];
   for (const example of examplesOf(page)) {
     const needed = example.language === 'console' && absent.find((tool) => example.body.includes(tool));
@@ -35,6 +40,13 @@ test.for(pages)('%s', { timeout: 180_000 }, async (name, { skip }) => {
     page = page.slice(0, start) + body + page.slice(page.indexOf('\n```', start - 1) + 1);
   writeFileSync(file, page);
 });
+
+/** On a server that pg_dump accepts, and with an owner who may create another to restore into. */
+async function databaseToDump(): Promise<TestDatabase> {
+  const db = await (await startPrivateServer({ version: dumpVersion })).createDatabase();
+  await (await db.admin()).query(`ALTER ROLE ${db.name} CREATEDB`);
+  return db;
+}
 
 /** Returns the block that shows the example's output, as it should read. */
 async function check(example: Example, reader: Reader, place: string): Promise<Block | undefined> {

@@ -18,7 +18,7 @@ import {
   start,
   TYPESCRIPT,
 } from '../support/command.ts';
-import { createDatabase } from '../support/index.ts';
+import type { TestDatabase } from '../support/database.ts';
 import { screen } from '../support/screen.ts';
 
 export interface Result {
@@ -38,8 +38,7 @@ export class Reader {
     private readonly place: RunOptions & { cwd: string },
   ) {}
 
-  static async open(): Promise<Reader> {
-    const db = await createDatabase();
+  static async open(db: TestDatabase): Promise<Reader> {
     const { output, take } = screen();
     const session = await Session.open(await db.connect(), output, { format: 'table' }, output);
     const cwd = folderWithPackage();
