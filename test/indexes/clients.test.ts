@@ -53,7 +53,7 @@ test('a concurrent build and drop run in the extended protocol, through the prox
 test('the printed SQL of a build makes an index that is used', async () => {
   const db = await createDatabase();
   const [client, direct] = [await db.connect(), await db.direct()];
-  await client.query(`${TABLE}; INSERT INTO t VALUES (1, 5, 0, 9); SET enable_seqscan = off`);
+  await client.query(`${TABLE}; INSERT INTO t VALUES (1, 5, 0, 9); SET jit = off; SET enable_seqscan = off`);
   for (const sql of await plainSql(client, 'CREATE INDEX CONCURRENTLY totals ON t USING time_index (VALIDTIME)')) {
     await direct.query(sql);
   }
