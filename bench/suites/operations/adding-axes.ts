@@ -15,6 +15,8 @@ export async function addingAxes(bench: Bench): Promise<void> {
     CREATE TABLE big AS SELECT id, 0 AS v, date '2000-01-01' AS s, NULL::date AS e FROM generate_series(1, ${rows}) id;
     ALTER TABLE big ADD PRIMARY KEY (id)`);
   await client.query('VACUUM ANALYZE big');
+  // The writers share this process, so loading the parser would look like a wait for a lock.
+  await client.query('CREATE TABLE small (s date, e date) AS VALIDTIME (s, e)');
   const writers = await Promise.all(Array.from({ length: WRITERS }, () => db.direct()));
 
   const results = [];
