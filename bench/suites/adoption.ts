@@ -26,6 +26,8 @@ export default {
       SELECT id, 0 AS balance, date '2000-01-01' + id % 9000 AS since, NULL::date AS until FROM generate_series(1, ${rows}) id;
       ALTER TABLE account ADD PRIMARY KEY (id)`);
     await owner.query('VACUUM ANALYZE account');
+    // The first temporal statement loads the parser, which would stall the writers in this process, not in the server.
+    await owner.query('NONSEQUENCED VALIDTIME SELECT 1');
     const writers = await Promise.all(Array.from({ length: WRITERS }, () => database.direct()));
     const obstructor = await database.direct();
 

@@ -2,6 +2,7 @@ import { type LexicalOptions, SqlError } from '../../grammar/index.ts';
 import { ScriptError } from '../failure.ts';
 import type { Script } from '../input/script.ts';
 import { ScriptReader } from '../input/script-reader.ts';
+import { harmless } from '../output/text.ts';
 import { IGNORED } from '../session/backslash-commands.ts';
 import { BEGIN, keywordsOf, type Listed, refuseTransactionControl, type Work, withWayOut } from './work.ts';
 
@@ -11,6 +12,7 @@ const COPY_IN = /^copy\b.*\bfrom\s+stdin\b/is;
 
 export function sqlWork(script: Script): Work {
   const first = new ScriptReader(script.text).peek();
+  if (!first) console.error(harmless(`WARNING: ${script.name} has no statements`));
   const atomic = !NO_TRANSACTION.test(script.text.slice(0, first?.start));
   // A file that wraps itself in BEGIN and COMMIT means what we do anyway.
   const ownBegin = atomic && first && BEGIN.test(keywordsOf(first.text).join()) ? first : undefined;

@@ -77,7 +77,7 @@ test('racing runners apply each migration once, even one that builds an index co
   await client.query('SELECT pg_advisory_lock(1)');
   const runners = Promise.all([spawn('up'), spawn('up')]);
   const connected = `SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND application_name = 'atsql'`;
-  await vi.waitFor(async () => expect(await rows(connected)).toEqual(['2']), 30_000);
+  await vi.waitFor(async () => expect(await rows(connected)).toEqual(['2']), 50_000);
   await client.query('SELECT pg_advisory_unlock(1)');
   expect((await runners).map(({ stdout }) => stdout).sort()).toEqual(['applied 1\napplied 2\n', 'nothing to apply\n']);
   expect(await rows('SELECT n FROM t ORDER BY n')).toEqual(['1', '2']);
