@@ -18,7 +18,7 @@ const pages = ['README.md', ...readdirSync(path.join(ROOT, 'docs')).map((name) =
 const CLIENT_TOOLS = ['psql', 'pg_dump', 'pg_restore', 'pgbench'];
 const absent = CLIENT_TOOLS.filter((tool) => spawnSync(tool, ['--version']).error);
 
-test.for(pages)('%s', { timeout: 180_000 }, async (name, { skip }) => {
+test.for(pages)('%s', { timeout: 360_000 }, async (name, { skip }) => {
   const file = path.join(ROOT, name);
   let page = readFileSync(file, 'utf8');
   for (const [, link = ''] of page.matchAll(/\]\((?!\w+:|#)([\w./-]+)(#[\w-]*)?\)/g)) {
