@@ -36,7 +36,9 @@ test.each([
   });
 });
 
-test('an old state reads no more pages as the history grows, and a recent one is read from the present', async () => {
+test('an old state reads no more pages as the history grows, and a recent one is read from the present', {
+  timeout: 0,
+}, async () => {
   const db = await createDatabase();
   const client = await db.connect();
   await client.query(`

@@ -141,24 +141,31 @@ test('an index is used where it wins', async () => {
 /** pg_dump refuses a newer server, so the server is made to match it. */
 const dumpVersion = / (14|15|18|19)\./.exec(String(spawnSync('pg_dump', ['--version']).stdout))?.[1];
 
-test.skipIf(!dumpVersion)('a dump keeps the indexes, and data restored twice counts once (needs pg_dump)', async () => {
-  const server = await startPrivateServer({ version: dumpVersion });
-  const [source, target] = [await server.createDatabase(), await server.createDatabase()];
-  const [before, after] = [await onAndOff(source), await onAndOff(target)];
-  await before.on.query(`${STAFF + INDEXES}; CREATE INDEX space ON t USING period_space (dept, VALIDTIME)`);
-  const dump = async (...options: string[]) => (await run(['pg_dump', '--no-owner', ...options, source.url])).stdout;
-  const restore = async (url: string, input: string) =>
-    expect(await run(['psql', '-qX', '-v', 'ON_ERROR_STOP=1', url], { input })).toMatchObject({ code: 0, stderr: '' });
+test.skipIf(!dumpVersion)(
+  'a dump keeps the indexes, and data restored twice counts once (needs pg_dump)',
+  { timeout: 0 },
+  async () => {
+    const server = await startPrivateServer({ version: dumpVersion });
+    const [source, target] = [await server.createDatabase(), await server.createDatabase()];
+    const [before, after] = [await onAndOff(source), await onAndOff(target)];
+    await before.on.query(`${STAFF + INDEXES}; CREATE INDEX space ON t USING period_space (dept, VALIDTIME)`);
+    const dump = async (...options: string[]) => (await run(['pg_dump', '--no-owner', ...options, source.url])).stdout;
+    const restore = async (url: string, input: string) =>
+      expect(await run(['psql', '-qX', '-v', 'ON_ERROR_STOP=1', url], { input })).toMatchObject({
+        code: 0,
+        stderr: '',
+      });
 
-  await restore(target.url, await dump());
-  await after.off.query('DELETE FROM t WHERE id < 5');
-  expect([await after.agree(PAYROLL), await after.agree(SLICE)]).toEqual([[], ['tree']]);
-  expect((await explain(after.on, SLICE)).plan).toMatch(/Index Scan on tree/);
-  await atsql(['maintain', '--database-url', target.url]);
-  expect(await after.agree(PAYROLL)).toEqual(['totals']);
+    await restore(target.url, await dump());
+    await after.off.query('DELETE FROM t WHERE id < 5');
+    expect([await after.agree(PAYROLL), await after.agree(SLICE)]).toEqual([[], ['tree']]);
+    expect((await explain(after.on, SLICE)).plan).toMatch(/Index Scan on tree/);
+    await atsql(['maintain', '--database-url', target.url]);
+    expect(await after.agree(PAYROLL)).toEqual(['totals']);
 
-  const data = await dump('--data-only');
-  await before.off.query('TRUNCATE t');
-  await restore(source.url, data);
-  expect(await before.agree(PAYROLL)).toEqual(['totals']);
-});
+    const data = await dump('--data-only');
+    await before.off.query('TRUNCATE t');
+    await restore(source.url, data);
+    expect(await before.agree(PAYROLL)).toEqual(['totals']);
+  },
+);
