@@ -9,6 +9,9 @@ export interface GuardWire {
   close(target: { type: 'S'; name: string }): void;
 }
 
+/** A prepared guard is gone after DEALLOCATE ALL. */
+export const NO_SUCH_STATEMENT = '26000';
+
 const USES_BEFORE_PREPARING = 5;
 /** A plan that was made while a table was small must not outlive that for long. */
 const USES_BEFORE_REPLANNING = 1000;

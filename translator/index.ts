@@ -14,22 +14,18 @@ import { readOnlyIfPast } from './bind/history.ts';
 import { type Mode, PLAIN } from './bind/modes.ts';
 import { type BoundWrite, bindModification } from './bind/modification.ts';
 import { bindQuery, projectionOf, readQuery } from './bind/query.ts';
-import { Statement as Gathered, type Scope } from './bind/scope.ts';
+import { type Fate, Statement as Gathered, type Scope } from './bind/scope.ts';
 import { type Doc, emit, origin, render } from './emit/index.ts';
 import { unsupported } from './errors.ts';
 import { refineHistories } from './history/refine.ts';
 import { useIndexes } from './indexes/index.ts';
-import { Scans } from './indexes/scan.ts';
 import type { TranslateOptions, Translation } from './translation.ts';
 import { translateCopyFrom } from './write/copy.ts';
 
 /** One temporal statement as one plain one: bind names into a plan, sequence it where a modifier says so, and print. */
 export function translate(statement: Statement, catalog: Catalog, options: TranslateOptions): Translation {
   const { source, asOf, guarded } = options;
-  const definesView = statement.kind === 'createView' && !statement.materialized;
-  const isStored = !guarded || statement.kind === 'createView';
-  const scans = new Scans(!isStored);
-  const gathered = new Gathered(catalog, source, definesView, !isStored, scans);
+  const gathered = new Gathered(catalog, source, fateOf(statement, guarded));
   const at = { start: statement.span.start, end: statement.span.start };
   const instant = asOf === undefined ? undefined : castTo('timestamptz', text(asOf));
   const past: Mode | undefined = instant && { kind: 'as of', instant, written: 'as a setting', met: new Set(), at };
@@ -38,13 +34,18 @@ export function translate(statement: Statement, catalog: Catalog, options: Trans
     const { doc, validTimeColumn, command, describe } = translateStatement(statement, { statement: gathered, modes });
     return {
       ...render(doc),
-      warnings: [...gathered.warnings, ...(statement.kind === 'explain' ? scans.notices : [])],
+      warnings: [...gathered.warnings, ...(statement.kind === 'explain' ? gathered.scans.notices : [])],
       validTimeColumn,
       writes: gathered.writes,
       command,
       describe: describe ? render(describe) : undefined,
     };
   });
+}
+
+function fateOf(statement: Statement, guarded = false): Fate {
+  if (statement.kind === 'createView') return statement.materialized ? 'stored' : 'view';
+  return guarded ? 'run' : 'stored';
 }
 
 interface Translated {

@@ -47,7 +47,7 @@ CREATE TYPE atsql.history_layout AS (
   gaps text[],
   -- The owner has accepted what escaped recording before this.
   accepted timestamptz,
-  -- What `atsql maintain` is to do: see 075-history-upkeep.sql.
+  -- What `atsql maintain` is to do: see 026-history-upkeep.sql.
   retention interval,
   tier_span interval,
   archive_after interval,

@@ -6,7 +6,7 @@ import { qualified } from '../targets.ts';
 import { userStatement } from '../user-statement.ts';
 import { textArray } from './axis.ts';
 
-/** Puts another tool's versions before a history. `catalog/schema/072-history-import.sql` does the work. */
+/** Puts another tool's versions before a history. `catalog/schema/023-history-import.sql` does the work. */
 export function importHistory({ source: name, period, span }: ImportHistory): TableStep[] {
   const load: TableStep = async (table, session) => {
     if (table.managed) {

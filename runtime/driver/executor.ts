@@ -3,7 +3,7 @@ import { atomically, sqlState } from '../../catalog/session.ts';
 import { SqlError } from '../../grammar/index.ts';
 import { asStatement, clientError } from '../errors.ts';
 import { isStale } from '../guard.ts';
-import { GuardStatements } from '../guard-statements.ts';
+import { GuardStatements, NO_SUCH_STATEMENT } from '../guard-statements.ts';
 import type { Interpreter } from '../interpreter.ts';
 import type { ErrorFields, Plan, Rewrite } from '../plan.ts';
 import type { ClientSession } from './client-session.ts';
@@ -11,8 +11,6 @@ import { closeStatement, Exchange } from './exchange.ts';
 import { guardCursor } from './guard-cursor.ts';
 import { guardedSender } from './guarded-sender.ts';
 import type { ClientInternals, QueryInternals, Submittable } from './internals.ts';
-
-const NO_SUCH_STATEMENT = '26000';
 
 const STALE = Symbol('stale');
 const PLAIN = Symbol('plain');

@@ -30,7 +30,7 @@ export function readManaged(relation: Relation, managed: ManagedValidTime, node:
   const history = versions.transactionTime;
   const scanned = scanTable(versions, { ...node, only: false }, scope);
   const read = history ? readHistory(versions, history, scanned, node, scope) : scanned;
-  const stored = scope.statement.definesView ? tiedToTable(read, relation, node, scope) : read;
+  const stored = scope.statement.fate === 'view' ? tiedToTable(read, relation, node, scope) : read;
 
   const own = relation.columns.map(({ name }) => namedIn(stored, name));
   const type = rowType(relation);

@@ -8,10 +8,14 @@ import type { CteScope } from './cte.ts';
 import type { Modes } from './modes.ts';
 import type { Namespace } from './namespace.ts';
 
+/** What becomes of the SQL. Unless it is only run, it can outlive today's constraints and indexes, and must not use them. */
+export type Fate = 'run' | 'stored' | 'view';
+
 /** What is gathered over one whole statement. */
 export class Statement {
   readonly warnings: Notice[] = [];
   readonly parameters = new Set<number>();
+  readonly scans: Scans;
   readonly cteNames = new Names();
   readonly writes: WriteFacts[] = [];
   /** A scalar subquery's column takes the name of the subquery's own. */
@@ -26,11 +30,10 @@ export class Statement {
   constructor(
     readonly catalog: Catalog,
     readonly source: string,
-    readonly definesView = false,
-    /** Whether the SQL may count on today's constraints, which it must not if it can outlive them. */
-    readonly trustsConstraints = false,
-    readonly scans = new Scans(false),
-  ) {}
+    readonly fate: Fate = 'stored',
+  ) {
+    this.scans = new Scans(fate === 'run');
+  }
 
   warn(message: string, detail?: string, hint?: string): void {
     if (this.warnings.some((earlier) => earlier.message === message)) return;

@@ -100,7 +100,7 @@ export function readRelation(relation: Relation, node: Table, scope: Scope): Rel
     else for (const one of reached) if (!one.view) warnOfMissingHistory(one, declared !== undefined, scope);
   }
   if (!declared) return rows;
-  const time = declaredTime(relation, declared, rows.columns, scope.statement.trustsConstraints && !isPast(rows));
+  const time = declaredTime(relation, declared, rows.columns, scope.statement.fate === 'run' && !isPast(rows));
   const scan = scope.statement.scans.add(rows.plan, relation, declared, time.stored);
   const read = readInMode(
     rows,
@@ -153,7 +153,6 @@ export function scanTable(
     column: column(name, { ...builtinType(base), sortable: base === 'oid' || base === 'tid' }),
     hidden: true,
   }));
-  const { trustsConstraints } = scope.statement;
   const row = column(relation.name, rowType(relation));
   const alias = { name: node.alias?.name ?? relation.name };
   const plan: Source = {
@@ -163,7 +162,7 @@ export function scanTable(
     columns: [...columns, ...system].map((one) => one.column),
     row,
     notNull:
-      trustsConstraints && relation.kind !== 'foreign table'
+      scope.statement.fate === 'run' && relation.kind !== 'foreign table'
         ? zip(relation.columns, columns).flatMap(([{ notNull }, own]) => (notNull ? own.column : []))
         : [],
     lookups: quietly(() => lookupKeys(relation))?.map((key) =>

@@ -64,7 +64,7 @@ export function refuseBorrowedPolicies(relation: Relation, { view }: Scope): voi
 /** A table's plan as a stored view should hold it. */
 export function pinAxes(plan: Plan, modes: Modes, scope: Scope): Plan {
   const axes = AXES.filter((axis) => modes[axis] !== PLAIN[axis]);
-  const isStored = scope.statement.definesView && !scope.view;
+  const isStored = scope.statement.fate === 'view' && !scope.view;
   return isStored && axes.length > 0 ? derived(['pinned', ...axes].join(' '), plan) : plan;
 }
 

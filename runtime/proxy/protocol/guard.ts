@@ -1,5 +1,5 @@
 import { isStale } from '../../guard.ts';
-import type { GuardWire } from '../../guard-statements.ts';
+import { type GuardWire, NO_SUCH_STATEMENT } from '../../guard-statements.ts';
 import type { Plan, Procedure, Rewrite } from '../../plan.ts';
 import { bind, close, NO_ARGUMENTS, parse, SYNC } from '../wire/client-messages.ts';
 import { readReport } from '../wire/server-messages.ts';
@@ -11,9 +11,6 @@ import type { Listener, Outcome } from './replies.ts';
 import { heldSql } from './statements.ts';
 
 export type Guarded = (Rewrite | Procedure) & { readonly guard: string };
-
-/** A prepared guard is gone after DEALLOCATE ALL. */
-const NO_SUCH_STATEMENT = '26000';
 
 /**
  * Sees that `text` never runs on a stale translation. `tryGuarded` sends one by `underGuard`, or returns false.
