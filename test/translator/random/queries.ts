@@ -128,7 +128,8 @@ export class QueryWriter {
       () => `SELECT ${list(aggregate, aggregate)} ${rest}`,
       () => {
         // PostgreSQL does not see that a subquery's use of a full join's merged column is grouped.
-        const having = dice.chance(40) && !from.sql.includes('(r ') ? ` HAVING ${aggregate()} > ${this.value(depth, [key])}` : '';
+        const having =
+          dice.chance(40) && !from.sql.includes('(r ') ? ` HAVING ${aggregate()} > ${this.value(depth, [key])}` : '';
         return `SELECT ${list(() => key, aggregate)} ${rest} GROUP BY ${key}${having}`;
       },
       () => {

@@ -1,0 +1,3 @@
+import { describeCases } from './describe.ts';
+
+describeCases('wrapper', (db, url) => db.connect(url));
