@@ -99,4 +99,3 @@ export function query(sql: Buffer): Buffer {
 
 export const SYNC = message(Client.sync);
 export const FLUSH = message(Client.flush);
-export const TERMINATE = message(Client.terminate);
